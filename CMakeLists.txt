@@ -1,0 +1,30 @@
+cmake_minimum_required(VERSION 3.20)
+project(myoedge VERSION 0.1.0 LANGUAGES C)
+
+if(NOT CMAKE_BUILD_TYPE)
+  set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
+endif()
+
+option(MYO_BUILD_TESTS "Build the C tests" OFF)
+option(MYO_BUILD_FUZZERS "Build the libFuzzer targets (needs clang)" OFF)
+option(MYO_SANITIZE "Build under ASan and UBSan" OFF)
+option(MYO_WERROR "Treat warnings as errors" OFF)
+
+set(MYO_WARNINGS -Wall -Wextra -Wconversion -Wshadow $<$<BOOL:${MYO_WERROR}>:-Werror>)
+if(MYO_SANITIZE)
+  add_compile_options(-g -fsanitize=address,undefined -fno-sanitize-recover=all)
+  add_link_options(-fsanitize=address,undefined)
+endif()
+if(MYO_BUILD_FUZZERS)
+  add_compile_options(-fsanitize=fuzzer-no-link)
+endif()
+
+add_subdirectory(csrc)
+
+if(SKBUILD)
+  include(cmake/extensions.cmake)
+endif()
+if(MYO_BUILD_TESTS OR MYO_BUILD_FUZZERS)
+  enable_testing()
+  add_subdirectory(tests/csrc)
+endif()

@@ -1,0 +1,1 @@
+"""The board's side: run a filter bundle on a stream of EMG."""

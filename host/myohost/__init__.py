@@ -1,0 +1,1 @@
+"""The laptop's side: read recordings, decompose them, and train filter bundles."""

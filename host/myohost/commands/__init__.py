@@ -1,0 +1,1 @@
+"""One module for each subcommand of `myohost`; see `myoedge._command_group`."""

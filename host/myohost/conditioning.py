@@ -1,0 +1,101 @@
+"""The causal band-pass and mains notches that the board applies and the host trains on."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myobridge.errors import InputError
+
+__all__ = ["Conditioning", "condition", "design_conditioning"]
+
+_NOTCH_WIDTH_HZ = 2.0
+_MAX_NOTCHES = 6
+_LINE_OVER_FLOOR = 3.0
+
+
+@dataclass(frozen=True)
+class Conditioning:
+    """Second-order Butterworth edges at `band_hz`, and a narrow notch at each of `notches_hz`."""
+
+    fs: float
+    band_hz: tuple[float, float] = (20.0, 500.0)
+    notches_hz: tuple[float, ...] = ()
+
+    def __post_init__(self) -> None:
+        low, high = self.band_hz
+        if not 0 < low < high or low >= 0.45 * self.fs:
+            raise InputError(
+                f"the band must rise from above 0 Hz and start under {0.45 * self.fs:g} Hz "
+                f"at this rate; got {low:g} to {high:g} Hz."
+            )
+
+    def sections(self) -> NDArray[np.float64]:
+        """Biquads in SciPy's `sos` layout, the high-pass first."""
+        low, high = self.band_hz
+        rows = [self._biquad(low, 0.5**0.5, (1, 0, 0))]
+        if high < 0.45 * self.fs:  # any higher, the amplifier's own filter has done the work
+            rows.append(self._biquad(high, 0.5**0.5, (0, 0, 1)))
+        rows += [self._biquad(hz, hz / _NOTCH_WIDTH_HZ, (1, 0, 1)) for hz in self.notches_hz]
+        return np.array(rows)
+
+    def _biquad(self, hz: float, q: float, numerator: tuple[int, int, int]) -> NDArray[np.float64]:
+        """Bilinear transform of (n0 s^2 + n1 s + n2) / (s^2 + s / q + 1), with s = 1 at `hz`."""
+        k = np.tan(np.pi * hz / self.fs)
+        powers = np.array([[1, -2, 1], [k, 0, -k], [k * k, 2 * k * k, k * k]])
+        b, a = np.array([numerator, (1, 1 / q, 1)]) @ powers
+        return np.concatenate([b, a]) / a[0]
+
+
+def design_conditioning(
+    emg: NDArray[np.floating],
+    fs: float,
+    mains_hz: float | None = None,
+    band_hz: tuple[float, float] = (20.0, 500.0),
+) -> Conditioning:
+    """Notch the mains and those of its harmonics that stand out in `emg` (samples x channels).
+
+    `mains_hz` is 50 or 60, 0 for no notch, or None to tell from the signal. Where neither shows,
+    both are notched, since the rig may later run in a noisier place.
+    """
+    if mains_hz == 0:
+        return Conditioning(fs, band_hz)
+    top_hz = min(band_hz[1], 0.45 * fs)
+    families = [
+        _line_strengths(emg, fs, np.arange(hz, top_hz, hz))
+        for hz in ([50.0, 60.0] if mains_hz is None else [mains_hz])
+    ]
+    lines = max(families, key=lambda family: sum(family.values()))
+    strong = [hz for hz in sorted(lines, key=lambda hz: -lines[hz]) if lines[hz] > _LINE_OVER_FLOOR]
+    fundamentals = [min(family) for family in ([lines] if strong else families) if family]
+    notches = list(dict.fromkeys(fundamentals + strong))[:_MAX_NOTCHES]
+    return Conditioning(fs, band_hz, tuple(sorted(notches)))
+
+
+def condition(emg: NDArray[np.floating], conditioning: Conditioning) -> NDArray[np.float32]:
+    """Filter samples x channels as the board does. Microvolts in, microvolts out; gaps are held."""
+    from scipy.signal import sosfilt
+
+    emg = np.nan_to_num(emg)
+    return sosfilt(conditioning.sections(), emg - emg[0], axis=0).astype(np.float32, order="C")
+
+
+def _line_strengths(
+    emg: NDArray[np.floating], fs: float, lines_hz: NDArray[np.floating]
+) -> dict[float, float]:
+    """Power at each line over the median power within 8 Hz, on the upper-quartile channel."""
+    size = round(fs)
+    starts = range(0, len(emg) - size + 1, max(size, len(emg) // 12))
+    if len(starts) < 3:
+        return dict.fromkeys(lines_hz.tolist(), 0.0)
+    window = np.hanning(size)[:, None]
+    power = np.zeros((size // 2 + 1, emg.shape[1]))
+    for start in starts:
+        segment = np.nan_to_num(emg[start : start + size].astype(float), posinf=0, neginf=0)
+        power += np.abs(np.fft.rfft((segment - segment.mean(axis=0)) * window, axis=0)) ** 2
+    strengths = {}
+    for hz in lines_hz.tolist():
+        line = round(hz * size / fs)
+        floor = np.median(power[max(line - 8, 0) : line + 9], axis=0)
+        strengths[hz] = float(np.quantile(power[line] / np.maximum(floor, 1e-30), 0.75))
+    return strengths

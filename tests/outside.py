@@ -24,7 +24,7 @@ class Unavailable(Exception):
 
 
 def reference_recording():
-    """The path of the real vastus lateralis recording in openhdemg 0.1.2 (Valli et al., GPL-3.0)."""
+    """The real vastus lateralis recording in openhdemg 0.1.2 (Valli et al., GPL-3.0)."""
     path = CACHE / "otb_testfile.mat"
     with _locked("reference"):
         if not path.exists() or _sha256(path.read_bytes()) != _REFERENCE_SHA256:

@@ -1,0 +1,138 @@
+/* The safety governor: the only source of stimulation pulses.
+ *
+ * It starts disarmed. Once armed it turns wanted currents into rounds of pulses that keep every
+ * limit, whatever it is asked for. A fault disarms it, and only myo_governor_arm undoes that.
+ *
+ * Times are microseconds on one monotonic clock, below 2^63. Each turn of the caller's loop is:
+ * observe (if samples came), acknowledge (if the stimulator answered), step, send the pulses. */
+#ifndef MYO_GOVERNOR_H
+#define MYO_GOVERNOR_H
+
+#include <stdbool.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define MYO_GOVERNOR_CHANNELS 8
+
+/* No configuration can go beyond these. */
+#define MYO_GOVERNOR_MAX_UA 130000u
+#define MYO_GOVERNOR_MIN_WIDTH_US 20u
+#define MYO_GOVERNOR_MAX_WIDTH_US 500u
+#define MYO_GOVERNOR_MIN_PERIOD_US 10000u
+#define MYO_GOVERNOR_MAX_PERIOD_US 1000000u
+
+/* The longest allowed: age of the newest sample, time between steps, wait for an acknowledgement,
+ * and time without a decoder output. */
+#define MYO_GOVERNOR_STALE_US 100000u
+#define MYO_GOVERNOR_OVERRUN_US 100000u
+#define MYO_GOVERNOR_ACK_US 100000u
+#define MYO_GOVERNOR_DECODER_US 500000u
+/* Lost signal adds to a debt that received signal pays off at 1/20 of its length. More debt than
+ * this is heavy loss. */
+#define MYO_GOVERNOR_LOSS_US 20000u
+/* The stream must have been healthy for this long before arming. */
+#define MYO_GOVERNOR_SETTLE_US 500000u
+
+typedef enum {
+    MYO_FAULT_NONE = 0,
+    MYO_FAULT_STALE,
+    MYO_FAULT_LOSS,
+    MYO_FAULT_ELECTRODES,
+    MYO_FAULT_DECODER,
+    MYO_FAULT_OVERRUN,
+    MYO_FAULT_NO_ACK,
+    /* The caller finds these, and reports them with myo_governor_trip. */
+    MYO_FAULT_DEVICE,
+    MYO_FAULT_SIGNAL,
+    MYO_FAULT_EXCEPTION,
+    MYO_FAULT_EMERGENCY_STOP,
+    MYO_FAULT_LOG
+} myo_fault;
+
+typedef struct {
+    uint32_t start_ua; /* the most that a train's first pulse carries, but at least one step */
+    uint32_t max_ua;
+    uint32_t width_us;      /* of each phase */
+    uint32_t max_charge_nc; /* per phase; max_ua x width_us must keep it */
+    uint32_t ramp_ua_per_s; /* upwards; current falls at once */
+    uint32_t max_on_us;     /* summed over trains until a pause of rest_us */
+    uint32_t rest_us;
+} myo_channel_limits;
+
+typedef struct {
+    uint32_t n_channels;
+    uint32_t period_us;   /* the shortest time between rounds */
+    uint32_t step_ua;     /* the stimulator's resolution; currents are rounded down to it */
+    uint32_t max_flagged; /* flat or saturated EMG channels that are tolerated */
+    myo_channel_limits channels[MYO_GOVERNOR_CHANNELS];
+} myo_governor_config;
+
+/* A symmetric biphasic pulse: +current for width, then -current for width. An unbalanced pulse
+ * cannot be expressed. */
+typedef struct {
+    uint32_t channel; /* position in the configuration */
+    uint32_t current_ua;
+    uint32_t width_us;
+} myo_pulse;
+
+/* One block of the EMG stream. */
+typedef struct {
+    uint64_t sampled_us; /* when its last sample was taken */
+    uint32_t length_us;
+    uint32_t lost_us; /* signal missing just before it */
+    uint32_t n_flagged;
+    bool decoded; /* it completed a decoder window */
+} myo_stream_report;
+
+typedef struct {
+    uint32_t current_ua; /* of the running train, or 0 */
+    bool resting;        /* the on-time is used up */
+    bool released;
+    uint64_t on_us, ramp_us, pulsed_us;
+} myo_channel_state;
+
+/* Read armed, fault, due_us, and each channel's current_ua and resting. Write nothing. */
+typedef struct {
+    bool armed;
+    myo_fault fault; /* the first since arming */
+    uint64_t due_us; /* no round starts before this */
+    myo_channel_state channels[MYO_GOVERNOR_CHANNELS];
+    myo_governor_config config;
+    bool has_samples, has_decoded, has_stepped, awaiting_ack;
+    uint32_t n_flagged;
+    uint64_t sampled_us, decoded_us, stepped_us, sent_us, debt_us, unhealthy_us;
+} myo_governor;
+
+/* False for a bad configuration; the governor can then never be armed. */
+bool myo_governor_init(myo_governor *governor, const myo_governor_config *config);
+
+void myo_governor_observe(myo_governor *governor, uint64_t now_us, const myo_stream_report *report);
+
+/* What is wrong with the stream or the loop at this moment, armed or not. */
+myo_fault myo_governor_health(const myo_governor *governor, uint64_t now_us);
+
+/* Whether myo_governor_arm would succeed. */
+bool myo_governor_ready(const myo_governor *governor, uint64_t now_us);
+
+/* Clear the fault and arm, if ready. A refusal is not remembered. On-time and rest carry over. */
+bool myo_governor_arm(myo_governor *governor, uint64_t now_us);
+
+/* Disarm, and keep `fault` unless one is already kept. */
+void myo_governor_trip(myo_governor *governor, myo_fault fault);
+
+/* The stimulator has confirmed the whole of the last round. No round starts before that, nor
+ * within half a period of it, so a round that was held up cannot crowd the next. */
+void myo_governor_acknowledge(myo_governor *governor, uint64_t now_us);
+
+/* Check the deadlines, and return how many pulses, at most one a channel, to send at once.
+ * demand_ua and pulses have n_channels entries. */
+uint32_t myo_governor_step(myo_governor *governor, uint64_t now_us, const uint32_t *demand_ua,
+                           myo_pulse *pulses);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

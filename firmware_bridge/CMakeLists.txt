@@ -1,1 +1,11 @@
-# Native modules of myobridge.
+# myobridge._link_cffi. The build machine's Python only writes C source, so this cross-compiles.
+set(header ${PROJECT_SOURCE_DIR}/csrc/include/myo/link.h)
+set(script ${CMAKE_CURRENT_SOURCE_DIR}/emit_link_cffi.py)
+set(generated ${CMAKE_CURRENT_BINARY_DIR}/link_cffi.c)
+add_custom_command(
+  OUTPUT ${generated}
+  COMMAND ${Python_EXECUTABLE} ${script} ${header} ${generated}
+  DEPENDS ${script} ${header})
+Python_add_library(_link_cffi MODULE WITH_SOABI ${generated})
+target_link_libraries(_link_cffi PRIVATE myo::core)
+install(TARGETS _link_cffi DESTINATION myobridge)

@@ -1,0 +1,143 @@
+"""Serial ports, opened with a remedy for each way that fails."""
+
+import errno
+import os
+import select
+import time
+from contextlib import suppress
+from typing import Protocol, Self
+
+import serial
+
+from myobridge.errors import InputError, MyoError
+
+_MOST_READ = 1 << 18
+
+
+class Absent(InputError):
+    """The port, device or stream is not there. It may still appear, so trying again makes sense."""
+
+
+class Disconnected(MyoError):
+    """The other end has gone."""
+
+
+class Port(Protocol):
+    """Bytes in both directions."""
+
+    def read(self, timeout_s: float) -> bytes:
+        """All that has arrived, as soon as there is any; empty after `timeout_s`."""
+
+    def write(self, data: bytes) -> None: ...
+
+    def close(self) -> None: ...
+
+
+class SerialPort:
+    """A serial port, locked against other programs. Input from before it was opened is dropped.
+
+    Opening raises `Absent` for a missing port and `InputError` for any other cause. `read` and
+    `write` raise `Disconnected` once the device has gone, or a write has timed out.
+    """
+
+    def __init__(
+        self,
+        path: str | os.PathLike[str],
+        baud: int,
+        *,
+        parity: str = "N",
+        stop_bits: int = 1,
+        rtscts: bool = False,
+        write_timeout_s: float | None = None,
+    ) -> None:
+        self.path = os.fspath(path)
+        try:
+            self._serial = serial.Serial(
+                self.path,
+                baud,
+                parity=parity,
+                stopbits=stop_bits,
+                rtscts=rtscts,
+                timeout=0,
+                write_timeout=write_timeout_s,
+                exclusive=True,
+            )
+        except Exception as error:  # pyserial also lets ValueError and termios.error through
+            raise _explain(self.path, baud, error) from error
+        # FTDI bridges otherwise hold input for 16 ms. Other drivers refuse the request.
+        with suppress(ValueError, AttributeError, NotImplementedError):
+            self._serial.set_low_latency_mode(True)
+
+    def read(self, timeout_s: float) -> bytes:
+        """All that has arrived, as soon as there is any; empty after `timeout_s`."""
+        try:
+            self._wait_for_input(max(timeout_s, 0.0))
+            data = last = self._serial.read(4096)
+        except OSError as error:
+            raise self._gone(error) from error
+        # A terminal hands over 4 KB at a time. A failure here shows again in the next call.
+        with suppress(OSError):
+            while len(last) >= 2048 and len(data) < _MOST_READ:
+                last = self._serial.read(4096)
+                data += last
+        return data
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._serial.write(data)
+        except OSError as error:
+            raise self._gone(error) from error
+
+    def close(self) -> None:
+        with suppress(OSError):
+            self._serial.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _wait_for_input(self, timeout_s: float) -> None:
+        if os.name == "posix":
+            select.select([self._serial], [], [], min(timeout_s, 1e6))
+            return
+        deadline = time.monotonic() + timeout_s
+        while not self._serial.in_waiting and time.monotonic() < deadline:
+            time.sleep(0.001)
+
+    def _gone(self, error: OSError) -> Disconnected:
+        stuck = isinstance(error, serial.SerialTimeoutException)
+        cause = "takes no more data" if stuck else "has gone"
+        return Disconnected(f"the device on {self.path} {cause}. Check its cable and its power.")
+
+
+def _explain(path: str, baud: int, error: Exception) -> InputError:
+    code = getattr(error, "errno", None)
+    if code in (errno.ENOENT, errno.ENODEV, errno.ENXIO, errno.EIO):
+        return Absent(
+            f"there is no serial port {path}. Plug the device in and switch it on, "
+            f"or correct the path. {_ports_here()}"
+        )
+    if code in (errno.EBUSY, errno.EAGAIN):
+        return InputError(
+            f"the serial port {path} is busy. Close the program that holds it; "
+            f"`fuser -v {path}` names it."
+        )
+    if code in (errno.EACCES, errno.EPERM):
+        return InputError(
+            f"no permission to open the serial port {path}. Join the group that owns it "
+            "(usually `sudo usermod -aG dialout $USER`), then log in again."
+        )
+    if isinstance(error, ValueError | OverflowError):
+        return InputError(f"{path} cannot run at {baud} baud ({error}). Choose a rate that it has.")
+    return InputError(
+        f"{path} does not work as a serial port ({error}). Correct the path. {_ports_here()}"
+    )
+
+
+def _ports_here() -> str:
+    from serial.tools.list_ports import comports
+
+    names = sorted(port.device for port in comports())
+    return f"Ports here: {', '.join(names)}." if names else "This machine shows no serial ports."

@@ -1,0 +1,117 @@
+"""`serial:PATH`: the receiving end of the project's own link."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+
+from myobridge._link import Frame, FrameDecoder
+from myobridge._ports import Absent, Disconnected, SerialPort
+from myobridge.amplifiers import _link_messages as messages
+from myobridge.amplifiers._receiver import Receiver
+from myobridge.amplifiers._source import Counts, EndOfStream, Stream
+from myobridge.amplifiers._wire import Wire
+from myobridge.errors import InputError
+
+DEFAULT_BAUD = 3_000_000
+_HELLO_EVERY_S = 0.25
+
+
+class LinkSource(Receiver):
+    def __init__(self, wire: Wire) -> None:
+        super().__init__(wire)
+        self._baud = round(wire.positive("baud") or DEFAULT_BAUD)
+        self._port: SerialPort | None = None
+        self._detach()
+
+    def _detach(self) -> None:
+        if self._port is not None:
+            self._port.close()
+        self._port = None
+        self._decoder = FrameDecoder()
+        self._described: Stream | None = None
+        self._columns: list[int] | None = None
+        self._early: list[Frame] = []
+        self._heard_bytes = self._heard_frames = False
+        self._hello_due_s = 0.0
+
+    def _attach(self, timeout_s: float) -> Stream:
+        if self._port is None:
+            self._port = SerialPort(self._wire.address, self._baud, write_timeout_s=0.5)
+        frames = self._listen(timeout_s)
+        for index, frame in enumerate(frames):
+            if frame.kind == messages.DESCRIPTION:
+                self._early = frames[index + 1 :]
+                return self._adopt(frame)
+        raise Absent(f"{self._wire}: {self._diagnosis()}")
+
+    def _adopt(self, frame: Frame) -> Stream:
+        stream = self._described = messages.parse_description(frame)
+        if stream is None:
+            raise InputError(
+                f"{self._wire}: the sender's description is malformed, or of a newer version of "
+                "the link. Check its firmware against docs/link.md, or update myoedge."
+            )
+        if "channels" not in self._wire.options:
+            return stream
+        self._columns = self._wire.columns(stream.n_channels)
+        return replace(stream, n_channels=len(self._columns))
+
+    def _diagnosis(self) -> str:
+        if self._heard_frames:
+            return (
+                "frames arrive, but none describes a stream. Check that this is the amplifier's "
+                "port, and that its firmware repeats the description."
+            )
+        if self._heard_bytes:
+            return (
+                f"bytes arrive, but they are not the link's frames at {self._baud} baud. "
+                "Add ,baud=N with the sender's rate, or name the device's own driver."
+            )
+        return "the port is open, but nothing arrives. Start the amplifier, or `myohost replay`."
+
+    def _listen(self, timeout_s: float) -> list[Frame]:
+        """Greets a sender that has been silent for a while: it may be waiting for a receiver."""
+        assert self._port is not None
+        if time.monotonic() >= self._hello_due_s:
+            self._port.write(messages.encode_hello())
+            self._hello_due_s = time.monotonic() + _HELLO_EVERY_S
+        data = self._port.read(min(timeout_s, _HELLO_EVERY_S))
+        frames = self._decoder.feed(data)
+        self._heard_bytes |= bool(data)
+        self._heard_frames |= bool(frames)
+        if frames and self._described is not None:
+            self._hello_due_s = time.monotonic() + _HELLO_EVERY_S
+        return frames
+
+    def _receive(self, timeout_s: float) -> None:
+        frames, self._early = self._early or self._listen(timeout_s), []
+        arrival_s = time.monotonic()
+        for frame in frames:
+            if frame.kind == messages.SAMPLES:
+                self._take_samples(frame, arrival_s)
+            elif frame.kind == messages.DESCRIPTION:
+                if messages.parse_description(frame) != self._described:
+                    raise self._changed()
+            elif (next_sample := messages.parse_end(frame)) is not None:
+                assert self._described is not None
+                nothing = np.empty((0, self._described.n_channels), np.int32)
+                self._place(nothing, next_sample, arrival_s)
+                raise EndOfStream(f"{self._wire}: the stream has ended.")
+
+    def _take_samples(self, frame: Frame, arrival_s: float) -> None:
+        assert self._described is not None
+        if (parsed := messages.parse_samples(frame)) is None:
+            return
+        counter, bits, counts = parsed
+        if (bits, counts.shape[1]) != (self._described.bits, self._described.n_channels):
+            raise self._changed()
+        self._place(counts, counter, arrival_s)
+
+    def _place(self, counts: Counts, counter: int, arrival_s: float) -> None:
+        if self._columns is not None:
+            counts = counts.take(self._columns, axis=1)
+        self._deliver(self._timeline.counted(counts, arrival_s, counter, messages.COUNTER_MODULUS))
+
+    def _changed(self) -> Disconnected:
+        return Disconnected(f"{self._wire}: the sender has changed its rate, channels or scale.")

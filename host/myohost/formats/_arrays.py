@@ -1,0 +1,198 @@
+"""Files that are just named arrays: `.npy`, and the `.npz` and `.mat` that people make."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myobridge.errors import InputError
+from myoedge._npz import MAX_CHANNELS, check_size, positive_number, stored_array
+from myohost.formats._contents import Channel, Contents, Kind, Request
+from myohost.formats._inference import looks_like_time
+from myohost.formats._names import key_of, microvolts_in, named_channel, split_unit
+
+Variables = Mapping[str, Any]
+"""Arrays, in memory or in their file, by name. The fields of a struct are `struct.field`."""
+
+_EMG_NAMES = [
+    {"emg", "semg", "hdemg", "hdsemg", "emgdata", "emgsignal", "emgraw", "rawemg"},
+    {"data", "signal", "signals", "sig", "raw", "rawdata", "rawsignal", "samples", "x"},
+]
+RATE_NAMES = {"fs", "fsamp", "fsample", "sfreq", "srate", "sr", "rate", "freq", "frequency"}
+RATE_NAMES |= {"samplerate", "samplingrate", "samplingfrequency", "samplefrequency", "samplingfreq"}
+RATE_NAMES |= {f"{name}hz" for name in RATE_NAMES}
+_CHANNEL_NAMES = {"channelnames", "chnames", "channels", "channellabels", "labels", "names"}
+_STEP_NAMES = {"lsbv": 1e6, "lsbmv": 1e3, "lsbuv": 1.0}
+_COMPANIONS = {
+    Kind.TARGET: {"target", "targets", "force", "torque", "angle", "angles", "refsignal"},
+    Kind.LABEL: {"label", "labels", "class", "gesture"},
+    Kind.EEG: {"eeg"},
+    Kind.TRIGGER: {"trigger", "trig", "ttl", "sync"},
+    Kind.TIME: {"t", "time", "times", "timestamps", "timestamp"},
+}
+_CLEARLY_LONGER = 8
+
+
+def read_npy(request: Request) -> Contents:
+    path = request.path
+    array = stored_array(partial(path.open, "rb"), path.stat().st_size, "the array")
+    return contents_of({"emg": array}, request)
+
+
+def contents_of(variables: Variables, request: Request) -> Contents:
+    """Find the EMG among the variables, and what belongs with it."""
+    name = _emg_name(variables, request)
+    matrix = samples_first(variables[name], request)
+    n_samples, width = matrix.shape
+    check_size(n_samples, width)
+    step = _step(variables)
+    channels = _emg_channels(matrix, variables, split_unit(name)[1], step)
+    for other, array in variables.items():
+        if other != name and is_numeric(array):
+            channels += _companions(other, array, n_samples)
+    return Contents(channels, n_samples, _rate(variables), uv_per_count=step)
+
+
+def is_numeric(value: Any) -> bool:
+    return hasattr(value, "dtype") and value.dtype.kind in "fiub"
+
+
+def samples_first(array: Any, request: Request) -> Any:
+    """The array as samples x channels."""
+    if len(array.shape) != 2:
+        array = np.asarray(array).squeeze().reshape(_long_axes(array)[0], -1)
+    rows, columns = array.shape
+    if request.samples_in is not None:
+        return array if request.samples_in == "rows" else array.T
+    if rows < columns <= min(MAX_CHANNELS, _CLEARLY_LONGER * rows - 1):
+        raise InputError(
+            f"its {rows} x {columns} array could hold {rows} or {columns} channels. "
+            "Pass --samples-in rows or --samples-in columns."
+        )
+    return array if rows >= columns else array.T
+
+
+def side_channels(name: str, kind: Kind, array: Any, n_samples: int) -> list[Channel]:
+    """The columns of an array that runs beside the EMG; none if its length differs."""
+    if not is_numeric(array) or n_samples not in array.shape or len(array.shape) > 2:
+        return []
+    matrix = np.asarray(array)[:, None] if len(array.shape) == 1 else array
+    matrix = matrix if matrix.shape[0] == n_samples else matrix.T
+    width = matrix.shape[1]
+    check_size(n_samples, max(width, 1))
+    stem, unit = split_unit(name)
+    return [
+        named_channel(stem if width == 1 else f"{stem}_{i}", unit, matrix, i, kind=kind)
+        for i in range(width)
+    ]
+
+
+def texts(value: Any) -> list[str]:
+    """The strings in a text array or a cell array; none if it holds anything else."""
+    if isinstance(value, str):
+        return [value]
+    if isinstance(value, np.ndarray) and value.dtype.kind == "O":
+        return [text for item in value.ravel(order="F") for text in texts(item) or [""]]
+    if hasattr(value, "dtype") and value.dtype.kind in "US":
+        items = np.asarray(value).ravel().tolist()
+        return [(i.decode(errors="replace") if isinstance(i, bytes) else i).strip() for i in items]
+    return []
+
+
+def heads_a_clock(matrix: Any) -> bool:
+    """Whether the first column of an array without names is a time column."""
+    first: NDArray[Any] = matrix[slice(0, 4096), np.array([0])][:, 0]
+    return matrix.shape[1] > 1 and looks_like_time(first.astype(np.float64))
+
+
+def _leaf(name: str) -> str:
+    return key_of(split_unit(name.rpartition(".")[2])[0])
+
+
+def _long_axes(array: Any) -> list[int]:
+    return [size for size in array.shape if size != 1]
+
+
+def _emg_name(variables: Variables, request: Request) -> str:
+    numeric = [name for name, value in variables.items() if is_numeric(value)]
+    arrays = [name for name in numeric if len(_long_axes(variables[name])) in (1, 2)]
+    for name in variables.keys() - arrays:
+        if _leaf(name) in _EMG_NAMES[0] and request.signal is None:
+            _refuse_as_emg(name, variables[name])
+    longest = max((max(variables[name].shape) for name in arrays), default=0)
+    beside = set().union(*_COMPANIONS.values())
+    long = [n for n in arrays if max(variables[n].shape) > longest / 100 and _leaf(n) not in beside]
+    tiers = [
+        [name for name in arrays if _leaf(name) in _EMG_NAMES[0]],
+        [name for name in long if _leaf(name) in _EMG_NAMES[1]],
+        [name for name in long if len(_long_axes(variables[name])) == 2],
+        long,
+    ]
+    return request.choose({name: name for name in arrays}, next(filter(None, tiers), []), "array")
+
+
+def _refuse_as_emg(name: str, value: Any) -> None:
+    what = f"{value.dtype} of shape {value.shape}" if hasattr(value, "dtype") else "text"
+    raise InputError(
+        f"{name!r} is {what}, and EMG must be a 2-D array of real numbers (pickled objects are "
+        "never loaded). Save it as samples x channels, or choose another array with --signal."
+    )
+
+
+def _emg_channels(
+    matrix: Any, variables: Variables, unit: str, step: float | None
+) -> list[Channel]:
+    width = matrix.shape[1]
+    stated = [texts(v) for name, v in variables.items() if _leaf(name) in ("unit", "units")]
+    unit = next((found[0] for found in stated if found and microvolts_in(found[0])), unit)
+    lists = [texts(v) for name, v in variables.items() if _leaf(name) in _CHANNEL_NAMES]
+    if names := next((names for names in lists if len(names) == width), None):
+        headings = [split_unit(name) for name in names]
+        channels = [named_channel(n, u or unit, matrix, i) for i, (n, u) in enumerate(headings)]
+    else:
+        channels = unnamed_channels(matrix, unit)
+    return [replace(c, unit=step) if step and c.kind is Kind.EMG else c for c in channels]
+
+
+def unnamed_channels(matrix: Any, unit: str = "") -> list[Channel]:
+    """EMG channels named by their number, after a time column if the array starts with one."""
+    time = [Channel("time", Kind.TIME, matrix, 0)] if heads_a_clock(matrix) else []
+    columns = range(len(time), matrix.shape[1])
+    return time + [named_channel(f"ch{i}", unit, matrix, c) for i, c in enumerate(columns)]
+
+
+def _companions(name: str, array: Any, n_samples: int) -> list[Channel]:
+    kind = next((kind for kind, names in _COMPANIONS.items() if _leaf(name) in names), Kind.OTHER)
+    if kind is Kind.OTHER and math.prod(array.shape) > 32 * n_samples:
+        return []
+    channels = side_channels(name.rpartition(".")[2], kind, array, n_samples)
+    if (
+        not channels
+        and kind in (Kind.TARGET, Kind.LABEL, Kind.EEG)
+        and max(array.shape or [0]) > 64
+    ):
+        raise InputError(
+            f"{name!r} has the shape {array.shape}, but the EMG has {n_samples} samples. "
+            "Give it a row for each sample, or save it in a file of its own."
+        )
+    return channels
+
+
+def _rate(variables: Variables) -> float | None:
+    """None where the variables disagree, which leaves it to --fs."""
+    names = [n for n, v in variables.items() if _leaf(n) in RATE_NAMES and is_numeric(v)]
+    names = [name for name in names if _leaf(name) == "fs"] or names
+    scalars = [np.asarray(variables[n]) for n in names if math.prod(variables[n].shape) == 1]
+    rates = {float(scalar.item()) for scalar in scalars}
+    return rates.pop() if len(rates) == 1 else None
+
+
+def _step(variables: Variables) -> float | None:
+    for name in variables:
+        if factor := _STEP_NAMES.get(key_of(name.rpartition(".")[2])):
+            return positive_number(variables, name) * factor
+    return None

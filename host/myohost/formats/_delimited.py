@@ -1,0 +1,115 @@
+"""The dialects of CSV: delimiters, decimal commas, and what spreadsheets put around a table."""
+
+import csv
+import math
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from myobridge.errors import InputError
+from myohost.formats._contents import listing
+from myohost.formats._names import key_of, split_unit
+from myohost.formats.text import read_text
+
+DELIMITERS = "\t;|, "
+MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "none", "-"}
+
+
+def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    """Trimmed cells. A space as the delimiter stands for any run of blanks."""
+    if delimiter == " ":
+        lines = (" ".join(line.split()) for line in lines)
+    for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
+        yield [cell.strip() for cell in row]
+
+
+def number(cell: str) -> float | None:
+    """A cell's value, with a point or a comma for decimals; NaN if missing and None if text."""
+    if cell.casefold() in MISSING:
+        return math.nan
+    cell = re.sub(r"(?<=\d)[ '\u00a0\u202f](?=\d{3})", "", cell.replace("\u2212", "-"))
+    if "," in cell and "." in cell:  # the earlier one groups thousands
+        cell = cell.replace(min(",.", key=cell.index), "")
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return None
+
+
+@dataclass(frozen=True)
+class Table:
+    """The columns that were looked for: their units, and each row with its line number."""
+
+    path: Path
+    units: dict[str, str]
+    rows: list[tuple[int, dict[str, str]]]
+
+    def numbers(self, column: str, missing: float | None = None) -> list[float]:
+        values = []
+        for line, row in self.rows:
+            value = number(row[column])
+            if value is not None and math.isnan(value):
+                value = missing
+            if value is None or math.isinf(value):
+                raise InputError(
+                    f"{self.path}: line {line} has {row[column]!r} for {column}, "
+                    "which must be a number. Correct or delete that line."
+                )
+            values.append(value)
+        return values
+
+    def texts(self, column: str) -> list[str]:
+        return [row.get(column, "") for _, row in self.rows]
+
+
+def read_table(path: Path, wanted: Mapping[str, list[str]], one_of: Collection[str]) -> Table:
+    """Read the `wanted` columns, each by the first of its usual headings that is there.
+
+    The header is the first line with any of `one_of`; titles above it and empty rows are skipped.
+    """
+    lines = read_text(path).split("\n")
+    for first, line in enumerate(lines[:100]):
+        splits = {d: next(split_rows([line], d), []) for d in DELIMITERS}
+        found = {d: _find_columns(cells, wanted) for d, cells in splits.items()}
+        delimiter = max(DELIMITERS, key=lambda d: len(found[d]))
+        columns, header = found[delimiter], splits[delimiter]
+        is_prose = delimiter == " " and len(columns) < len(header) / 2 + 0.5
+        if columns.keys() & one_of and not is_prose:
+            units = {name: split_unit(header[place])[1] for name, place in columns.items()}
+            return Table(path, units, _rows(path, lines, first, delimiter, header, columns))
+    raise InputError(
+        f"{path}: no header names a column {' or '.join(one_of)}; the file starts with "
+        f"{listing(lines[:1])}. Add a header line with {', '.join(wanted)}."
+    )
+
+
+def _find_columns(header: list[str], wanted: Mapping[str, list[str]]) -> dict[str, int]:
+    keys = [key_of(split_unit(cell)[0]) for cell in header]
+    return {
+        name: keys.index(present[0])
+        for name, usual in wanted.items()
+        if (present := [key for key in usual if key in keys])
+    }
+
+
+def _rows(
+    path: Path,
+    lines: list[str],
+    first: int,
+    delimiter: str,
+    header: list[str],
+    columns: dict[str, int],
+) -> list[tuple[int, dict[str, str]]]:
+    rows = []
+    for line, cells in enumerate(split_rows(lines[first + 1 :], delimiter), first + 2):
+        if not any(cells) or cells[0].startswith("#") or cells == header:
+            continue
+        if any(cells[len(header) :]):
+            raise InputError(
+                f"{path}: line {line} has {len(cells)} values under {len(header)} headings. "
+                "If commas mark decimals, part the columns with semicolons or tabs."
+            )
+        cells += [""] * (len(header) - len(cells))
+        rows.append((line, {name: cells[place] for name, place in columns.items()}))
+    return rows

@@ -1,0 +1,100 @@
+"""Tables of events and of spikes, in the form of BIDS events."""
+
+import csv
+import io
+from collections.abc import Iterable
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myobridge.errors import InputError
+from myoedge._atomic import StrPath, atomic_write
+from myoedge._tsv import SPIKES_HEADER, spike_rows
+from myohost.formats._delimited import Table, read_table
+from myohost.formats._names import seconds_in
+from myohost.recording import Event
+
+_ONSET = ["onset", "start", "starttime", "onsettime", "begin", "time", "t"]
+_SAMPLE = ["sample", "samples", "sampleindex"]
+_NAME = ["trialtype", "label", "name", "event", "gesture", "class", "task", "movement"]
+_NAME += ["condition", "description", "type", "marker", "value", "code", "unitid"]
+_EVENT_COLUMNS = {
+    "onset": _ONSET,
+    "duration": ["duration", "dur", "length"],
+    "trial_type": _NAME,
+    "stop": ["stop", "end", "offset", "stoptime", "endtime"],
+    "sample": _SAMPLE,
+}
+_SPIKE_COLUMNS = {"onset": _ONSET, "sample": _SAMPLE, "unit_id": ["unitid", "unit", "mu"]}
+
+
+def read_events(path: StrPath, *, fs: float | None = None) -> tuple[Event, ...]:
+    """Read a table of events, in time order.
+
+    It needs `onset` in seconds (or `sample`, with `fs`), and may have `duration` (or `stop`) and
+    `trial_type` (or `label`, `name`...). Other usual headings and CSV dialects are understood.
+    """
+    table = read_table(Path(path), _EVENT_COLUMNS, ["onset", "sample"])
+    if "onset" in table.units:
+        onsets = _seconds(table, "onset")
+    elif fs is not None:
+        onsets = np.array(table.numbers("sample")) / fs
+    else:
+        raise InputError(f"{path}: it gives samples but no rate. Add an `onset` column in seconds.")
+    durations = np.zeros(len(onsets))
+    if "duration" in table.units:
+        durations = _seconds(table, "duration", missing=0.0)
+    elif "stop" in table.units and "onset" in table.units:
+        durations = _seconds(table, "stop") - onsets
+    if np.any(durations < 0):
+        line = table.rows[int(np.argmax(durations < 0))][0]
+        raise InputError(f"{path}: the event on line {line} ends before it starts. Correct it.")
+    names = [n if n not in ("", "n/a") else "event" for n in table.texts("trial_type")]
+    events = map(Event, onsets.tolist(), durations.tolist(), names)
+    return tuple(sorted(events, key=lambda event: event.onset_s))
+
+
+def write_events(path: StrPath, events: Iterable[Event]) -> None:
+    """Write BIDS events: `onset`, `duration` and `trial_type`."""
+    text = io.StringIO()
+    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+    writer.writerow(["onset", "duration", "trial_type"])
+    for event in events:
+        name = " ".join(event.name.split()) or "n/a"
+        writer.writerow([f"{event.onset_s:.6f}", f"{event.duration_s:.6f}", name])
+    with atomic_write(path) as file:
+        file.write(text.getvalue().encode())
+
+
+def read_spikes(path: StrPath, *, fs: float | None = None) -> NDArray[np.int64]:
+    """Rows of (unit, sample) from a spike table. `fs` is needed only if it has no `sample`."""
+    table = read_table(Path(path), _SPIKE_COLUMNS, ["unit_id"])
+    if "sample" in table.units:
+        samples = np.array(table.numbers("sample"))
+    elif "onset" in table.units and fs is not None:
+        samples = np.round(_seconds(table, "onset") * fs)
+    else:
+        raise InputError(f"{path}: it has no `sample` column. Add one that counts from 0.")
+    spikes = np.column_stack([table.numbers("unit_id"), samples])
+    wrong = ((spikes < 0) | (spikes > 2**53) | (spikes != spikes.round())).any(axis=1)
+    if wrong.any():
+        raise InputError(
+            f"{path}: on line {table.rows[int(wrong.argmax())][0]}, the unit and the sample "
+            "must be whole numbers from 0. Correct or delete that line."
+        )
+    return spikes.astype(np.int64)
+
+
+def write_spikes(path: StrPath, spikes: NDArray[np.integer], fs: float) -> None:
+    """Write rows of (unit, sample) as BIDS events, in time order."""
+    rows = np.asarray(spikes, np.int64).reshape(-1, 2)
+    with atomic_write(path) as file:
+        file.write((SPIKES_HEADER + spike_rows(rows[np.lexsort(rows.T)], fs)).encode())
+
+
+def _seconds(table: Table, column: str, missing: float | None = None) -> NDArray[np.float64]:
+    unit = seconds_in(table.units[column] or "s")
+    if unit is None:
+        raise InputError(f"{table.path}: {column} is in {table.units[column]!r}. Give s or ms.")
+    return np.array(table.numbers(column, missing)) * unit

@@ -12,7 +12,6 @@ from myohost.simulation._muscle import NOMINAL_MUAP_MS, grow_muscle, place_grids
 from myohost.simulation._synthesis import Contraction, Noise, tick_samples, within
 
 FAULTS = ("flat", "noisy", "mains", "saturated")
-_SPACING_MM = 8.0
 _TRAPEZOID = 0.25 * np.array([0, *[1] * 9, 0])
 
 
@@ -55,7 +54,7 @@ def simulate(
     drive = _TRAPEZOID if drive is None else drive
     check_range("the drive", drive, 0, 1)
     check_range("the gain", gain, 0, 1e6)
-    electrodes = place_grids(grid, _SPACING_MM)
+    electrodes = place_grids(grid)
     edge_mm = float(electrodes.across_mm.max()) + 12
     units = grow_muscle(
         generator(seed), electrodes, fs, n_units, across_mm=(-edge_mm, edge_mm), muap_ms=muap_ms

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from myohost.recording import Grid
 
 NOMINAL_MUAP_MS = 20.0
+SPACING_MM = 8.0
 
 _BUNDLES = 6
 _ALONG_MM = np.arange(1.0, 66.0, 2.0, dtype=np.float32)  # distances from the end plate
@@ -49,17 +50,17 @@ class Units:
     muaps: NDArray[np.float32]
 
 
-def place_grids(shape: tuple[int, int], spacing_mm: float, count: int = 1) -> Electrodes:
+def place_grids(shape: tuple[int, int], count: int = 1) -> Electrodes:
     """`count` grids of rows x columns side by side, centred on 0. Several form a ring."""
     rows, columns = shape
     layouts = np.arange(count * rows * columns).reshape(count, columns, rows)
     grid, column, row = np.indices(layouts.shape).reshape(3, -1)
-    pitch_mm = (columns + 1) * spacing_mm
-    across = grid * pitch_mm + column * spacing_mm
+    pitch_mm = (columns + 1) * SPACING_MM
+    across = grid * pitch_mm + column * SPACING_MM
     return Electrodes(
         (across - across.mean()).astype(np.float32),
-        ((row - row.mean()) * spacing_mm).astype(np.float32),
-        tuple(Grid(f"grid {i + 1}", layout.T, spacing_mm) for i, layout in enumerate(layouts)),
+        ((row - row.mean()) * SPACING_MM).astype(np.float32),
+        tuple(Grid(f"grid {i + 1}", layout.T, SPACING_MM) for i, layout in enumerate(layouts)),
         count * pitch_mm if count > 1 else None,
     )
 
@@ -129,7 +130,7 @@ def _lead_field(
 
     across = electrodes.across_mm - scatter(centre[0], radius_mm)
     if electrodes.girth_mm is not None:
-        across = (across + electrodes.girth_mm / 2) % electrodes.girth_mm - electrodes.girth_mm / 2
+        across -= electrodes.girth_mm * np.rint(across / electrodes.girth_mm)
     depth, plate = scatter(centre[1], radius_mm), scatter(centre[2], 2.5)
     skew, tilt = rng.normal(0, 0.08, 2).tolist()
     places = np.append(_ALONG_MM - 1, _ALONG_MM[-1] + 1)[:, None]
@@ -138,6 +139,6 @@ def _lead_field(
         reach = side * np.minimum(places, scatter(rng.normal(40, 5), 3))
         below = _FAT_MM + np.maximum(depth + tilt * reach, 0)
         radial = (across - skew * reach) ** 2 + below**2
-        potential = (_ANISOTROPY * radial + (plate + reach - electrodes.along_mm) ** 2) ** -0.5
+        potential = 1 / np.sqrt(_ANISOTROPY * radial + (plate + reach - electrodes.along_mm) ** 2)
         field += np.diff(potential, axis=1)
     return field.reshape(-1, field.shape[-1])

@@ -1,0 +1,167 @@
+"""A person whose hand has EMG but no strength, and who can be stimulated while it streams."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myohost.recording import Event, Recording
+from myohost.simulation._checks import check_range, check_setup, generator
+from myohost.simulation._evoked import StimulatedMuscle
+from myohost.simulation._muscle import grow_muscle, join_muscles, place_grids
+from myohost.simulation._synthesis import Contraction, Noise, tick_samples, within
+
+GESTURES = ("rest", "open", "close")
+"""The names of a `Person`'s intents, and of the labels 0, 1 and 2."""
+
+_SYNERGIES = np.array([[0, 0], [1, 0.15], [0.15, 1]])  # intent x (extensors, flexors)
+_EFFORT, _EFFORT_SPREAD = 0.2, 0.15
+_RESPONSE_S = 0.04
+_UV_PER_COUNT = 0.286
+_RAIL_UV = 32767 * _UV_PER_COUNT
+_TRAIN_HZ, _TRAIN_DELAY_S = 20.0, 0.3
+
+
+class Person:
+    """Finger extensors and flexors side by side under one grid, seen by a 16-bit amplifier.
+
+    `seed` picks the arm and `trial` all that differs between two sittings.
+
+    Attributes:
+        fs: Sampling rate in Hz.
+        n_channels: The number of electrodes.
+        uv_per_count: The amplifier's step. It saturates at 32767 steps.
+        grids: The electrodes' layout.
+    """
+
+    def __init__(
+        self,
+        *,
+        fs: float = 2048.0,
+        grid: tuple[int, int] = (8, 8),
+        n_units: int = 120,
+        noise_uv: float = Noise.noise_uv,
+        seed: int = 0,
+        trial: int = 0,
+    ) -> None:
+        check_setup(fs, grid, n_units, noise_uv)
+        check_range("the number of a person's units", n_units, 2, np.inf)
+        anatomy, electrodes = generator(seed), place_grids(grid)
+        self.fs, self.n_channels = float(fs), grid[0] * grid[1]
+        self.uv_per_count, self.grids = _UV_PER_COUNT, electrodes.grids
+        edge_mm = float(electrodes.across_mm.max()) + 12
+        counts = (n_units // 2, n_units - n_units // 2)
+        spans_mm = ((-edge_mm, 0.0), (0.0, edge_mm))
+        muscles = [
+            grow_muscle(anatomy, electrodes, fs, count, across_mm=span)
+            for count, span in zip(counts, spans_mm, strict=True)
+        ]
+        # Separate streams, so that stimulation leaves the voluntary activity as it would have been.
+        self._will, self._hiss, axons = generator(seed, trial).spawn(3)
+        self._stimulated = [
+            StimulatedMuscle(muscle, electrodes, sum(span) / 2, fs, anatomy, axons)
+            for muscle, span in zip(muscles, spans_mm, strict=True)
+        ]
+        self._contraction = Contraction(join_muscles(muscles), fs, self._will)
+        self._muscle_of_unit = np.repeat([0, 1], counts)
+        self._noise = Noise(noise_uv)
+        self._intent, self._goal, self._drive = 0, np.zeros(2), np.zeros(2)
+        self._sample = 0
+        self._voluntary = np.zeros((0, self.n_channels), np.float32)  # both start at `_sample`
+        self._evoked = np.zeros((0, self.n_channels), np.float32)
+        self._spikes = [np.zeros((0, 2), np.int64)]
+
+    @property
+    def time_s(self) -> float:
+        """How much signal has been read."""
+        return self._sample / self.fs
+
+    @property
+    def force(self) -> float:
+        """The force that stimulation evokes now, from -1 (opening) to 1 (closing) at 20 Hz."""
+        opening, closing = (muscle.force(self.time_s) for muscle in self._stimulated)
+        return closing - opening
+
+    @property
+    def true_spikes(self) -> NDArray[np.int64]:
+        """The voluntary discharges so far, as rows of (unit, sample)."""
+        return within(np.concatenate(self._spikes), self._sample)
+
+    def stimulate(
+        self, time_s: float, channel: int, current_ma: float, width_us: float = 300.0
+    ) -> None:
+        """Give a pulse: channel 0 opens the hand and 1 closes it. A past time counts as now."""
+        check_range("a person's stimulation channel", channel, 0, 1)
+        check_range("a pulse's time", time_s, -np.inf, self.time_s + 60)
+        check_range("a pulse's current and width", (current_ma, width_us), 0, 1e4)
+        time_s = max(time_s, self.time_s)
+        response = self._stimulated[channel].respond(time_s, current_ma, width_us)
+        start = max(int(np.ceil(time_s * self.fs)) - self._sample, 0)
+        missing = max(start + len(response) - len(self._evoked), 0)
+        self._evoked = np.pad(self._evoked, ((0, missing), (0, 0)))
+        self._evoked[start : start + len(response)] += response
+
+    def read(self, n_samples: int, intent: int) -> NDArray[np.float32]:
+        """The next samples x channels in microvolts, while attempting one of `GESTURES`."""
+        check_range("the intent", intent, 0, len(GESTURES) - 1)
+        check_range("the number of samples", n_samples, 0, np.inf)
+        if intent != self._intent:
+            self._intent = intent
+            self._goal = _SYNERGIES[intent] * _EFFORT * self._will.lognormal(0, _EFFORT_SPREAD, 2)
+        if n_samples > len(self._voluntary):
+            self._voluntary = np.concatenate([self._voluntary, self._contract(n_samples)])
+        emg, self._voluntary = np.split(self._voluntary, [n_samples])
+        evoked, self._evoked = np.split(self._evoked, [n_samples])
+        emg[: len(evoked)] += evoked
+        self._noise.add(emg, self.fs, self._sample, self._hiss)
+        self._sample += n_samples
+        return np.clip(emg, -_RAIL_UV, _RAIL_UV)
+
+    def _contract(self, n_samples: int) -> NDArray[np.float32]:
+        tick = tick_samples(self.fs)
+        n_ticks = -((len(self._voluntary) - n_samples) // tick)
+        left = np.exp(-np.arange(1, n_ticks + 1) * tick / self.fs / _RESPONSE_S)[:, None]
+        drive = self._goal + left * (self._drive - self._goal)
+        self._drive = drive[-1]
+        emg, spikes = self._contraction.advance(drive[:, self._muscle_of_unit])
+        self._spikes.append(spikes)
+        return emg
+
+
+def simulate_gestures(
+    repetitions: int = 3,
+    *,
+    hold_s: float = 4.0,
+    rest_s: float = 2.0,
+    stimulation_ma: float = 0.0,
+    person: Person | None = None,
+) -> Recording:
+    """Rest, then open, rest, close and rest for each repetition, with `label` and `true_spikes`.
+
+    With `stimulation_ma`, 20 Hz pulses assist each gesture from 0.3 s after its start until halfway
+    through the rest that follows, so that they do not give the label away.
+    """
+    check_range("the number of repetitions", repetitions, 1, 1000)
+    check_range("the hold and the rest in seconds", (hold_s, rest_s), 0.1, 30)
+    check_range("the current in mA", stimulation_ma, 0, 150)
+    person = person or Person()
+    first, fs = round(person.time_s * person.fs), person.fs
+    intents = [0, *[1, 0, 2, 0] * repetitions]
+    lengths = [round((hold_s if intent else rest_s) * fs) for intent in intents]
+    parts, events = [], []
+    for intent, length in zip(intents, lengths, strict=True):
+        if intent:
+            events.append(Event(person.time_s - first / fs, length / fs, GESTURES[intent]))
+        if intent and stimulation_ma:
+            for after_s in np.arange(_TRAIN_DELAY_S, hold_s + rest_s / 2, 1 / _TRAIN_HZ).tolist():
+                person.stimulate(person.time_s + after_s, intent - 1, stimulation_ma)
+        parts.append(person.read(length, intent))
+    spikes = person.true_spikes - (0, first)
+    return Recording(
+        np.concatenate(parts),
+        fs,
+        uv_per_count=person.uv_per_count,
+        label=np.repeat(intents, lengths),
+        true_spikes=spikes[spikes[:, 1] >= 0],
+        grids=person.grids,
+        events=tuple(events),
+        source="simulated gestures",
+    )

@@ -1,0 +1,7 @@
+"""The flashing link: the laptop's end (`connect`) and the board's (`serve`)."""
+
+from myobridge.flashing._agent import Target, serve
+from myobridge.flashing._client import Board, connect
+from myobridge.flashing._status import Slot, Status
+
+__all__ = ["Board", "Slot", "Status", "Target", "connect", "serve"]

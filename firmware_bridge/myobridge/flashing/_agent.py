@@ -1,0 +1,116 @@
+"""The board's end: gather a bundle in memory, and hand it to the store only when it is whole."""
+
+import hashlib
+import struct
+import time
+from contextlib import closing, suppress
+from typing import Protocol
+
+from myobridge._link import MAX_PAYLOAD, FrameDecoder, encode_frame
+from myobridge._ports import Disconnected, Port
+from myobridge.errors import InputError, MyoError
+from myobridge.flashing import _messages as messages
+from myobridge.flashing._lines import SerialLine, StandardStreams
+from myobridge.flashing._messages import Operation, Outcome
+from myobridge.flashing._status import Status, pack_status
+
+_POLL_S = 0.5
+
+
+class Target(Protocol):
+    """Where an agent puts bundles. Doing any of these twice must equal doing it once."""
+
+    def status(self) -> Status: ...
+
+    def install(self, data: bytes, *, name: str) -> Status: ...
+
+    def activate(self, sha256: str) -> Status: ...
+
+
+def serve(target: Target, link: str) -> None:
+    """Answer `myohost flash` on `link`: "stdio", until its input ends, or "serial:PATH" for ever.
+
+    A serial port must be there at the start. If it goes away later, the agent waits for it.
+    """
+    agent = Agent(target)
+    if link == "stdio":
+        return _answer_until_disconnected(agent, StandardStreams())
+    if not link.startswith("serial:"):
+        raise InputError(f"{link!r} is not a link for the agent. Write serial:PATH or stdio.")
+    _answer_until_disconnected(agent, SerialLine(link))
+    while True:
+        time.sleep(_POLL_S)
+        with suppress(InputError):
+            _answer_until_disconnected(agent, SerialLine(link))
+
+
+def _answer_until_disconnected(agent: "Agent", port: Port) -> None:
+    with closing(port), suppress(Disconnected):
+        while True:
+            if replies := agent.feed(port.read(_POLL_S)):
+                port.write(replies)
+
+
+class Agent:
+    """The protocol without a wire: bytes in, bytes out."""
+
+    def __init__(self, target: Target) -> None:
+        self._target = target
+        self._decoder = FrameDecoder()
+        self._size, self._digest, self._name = 0, b"", ""
+        self._data = bytearray()
+
+    def feed(self, received: bytes) -> bytes:
+        return b"".join(
+            encode_frame(messages.REPLY, self._reply(payload))
+            for kind, payload in self._decoder.feed(received)
+            if kind == messages.REQUEST and len(payload) >= messages.HEAD.size
+        )
+
+    def _reply(self, request: bytes) -> bytes:
+        version, operation, number = messages.HEAD.unpack_from(request)
+        room = MAX_PAYLOAD - messages.HEAD.size
+        try:
+            outcome, body = self._perform(version, operation, request[messages.HEAD.size :])
+        except InputError as error:
+            outcome, body = Outcome.REFUSED, messages.clip(str(error), room)
+        except (MyoError, OSError, struct.error) as error:
+            outcome, body = Outcome.FAILED, messages.clip(str(error), room)
+        return messages.HEAD.pack(messages.VERSION, outcome, number) + body
+
+    def _perform(self, version: int, operation: int, body: bytes) -> tuple[Outcome, bytes]:
+        if version != messages.VERSION or operation not in list(Operation):
+            raise MyoError("the agent is older than the laptop's myohost. Upgrade the board.")
+        if operation == Operation.BEGIN:
+            return self._begin(body)
+        if operation == Operation.DATA:
+            return self._receive(body)
+        if operation == Operation.COMMIT:
+            return self._commit(body)
+        if operation == Operation.ACTIVATE:
+            return Outcome.DONE, pack_status(self._target.activate(body.hex()))
+        return Outcome.DONE, pack_status(self._target.status())
+
+    def _begin(self, body: bytes) -> tuple[Outcome, bytes]:
+        size, digest = messages.BEGIN.unpack_from(body)
+        if size > messages.MAX_BUNDLE_BYTES:
+            raise InputError(
+                f"a bundle may have {messages.MAX_BUNDLE_BYTES >> 20} MiB at most, and this one "
+                f"has {size} bytes. Train it with fewer units."
+            )
+        self._size, self._digest, self._data = size, digest, bytearray()
+        self._name = body[messages.BEGIN.size :].decode(errors="replace")
+        return Outcome.DONE, b""
+
+    def _receive(self, body: bytes) -> tuple[Outcome, bytes]:
+        (offset,) = messages.OFFSET.unpack_from(body)
+        piece = body[messages.OFFSET.size :]
+        if offset > len(self._data) or offset + len(piece) > self._size:
+            return Outcome.START_OVER, b""
+        self._data[offset : offset + len(piece)] = piece
+        return Outcome.DONE, messages.OFFSET.pack(len(self._data))
+
+    def _commit(self, digest: bytes) -> tuple[Outcome, bytes]:
+        if not digest == self._digest == hashlib.sha256(self._data).digest():
+            return Outcome.START_OVER, b""
+        return Outcome.DONE, pack_status(self._target.install(bytes(self._data), name=self._name))

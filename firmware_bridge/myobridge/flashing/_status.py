@@ -1,0 +1,59 @@
+"""What a board says about its store."""
+
+import json
+from dataclasses import asdict, dataclass, fields
+from typing import Any, Literal
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One bundle in a store.
+
+    Attributes:
+        role: "active" for the bundle that a run would load now, "previous" for the one that a
+            rollback would bring back, "damaged" for one that cannot run.
+        name: The name of the file that was flashed. Empty if unreadable, as are the next two.
+        sha256: The bundle's digest, in hexadecimal.
+        flashed: When it became active, by the board's clock, in ISO 8601.
+        problem: Why it cannot run.
+    """
+
+    role: Literal["active", "previous", "damaged"]
+    name: str
+    sha256: str
+    flashed: str
+    problem: str | None = None
+
+
+@dataclass(frozen=True)
+class Status:
+    """A store's bundles, newest first. `fell_back` is true while a spare stands in as active."""
+
+    store: str
+    slots: tuple[Slot, ...] = ()
+    fell_back: bool = False
+
+    @property
+    def active(self) -> Slot | None:
+        return next((slot for slot in self.slots if slot.role == "active"), None)
+
+    @property
+    def previous(self) -> Slot | None:
+        return next((slot for slot in self.slots if slot.role == "previous"), None)
+
+
+def pack_status(status: Status) -> bytes:
+    return json.dumps(asdict(status), separators=(",", ":"), ensure_ascii=False).encode(
+        errors="replace"
+    )
+
+
+def unpack_status(body: bytes) -> Status:
+    """Keys that a newer agent adds are ignored."""
+    values = _known(Status, json.loads(body))
+    values["slots"] = tuple(Slot(**_known(Slot, slot)) for slot in values["slots"])
+    return Status(**values)
+
+
+def _known(kind: Any, values: dict[str, Any]) -> dict[str, Any]:
+    return {field.name: values[field.name] for field in fields(kind) if field.name in values}

@@ -20,6 +20,7 @@ _EXTRA_OF_MODULE = {
     **dict.fromkeys(["mne", "pyriemann"], "eeg"),
     **dict.fromkeys(["dask", "distributed"], "cluster"),
     "pylsl": "lsl",
+    "gpiod": "gpio",
 }
 
 

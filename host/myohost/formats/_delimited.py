@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from myobridge.errors import InputError
+from myoedge._text import read_text
 from myohost.formats._contents import listing
 from myohost.formats._names import key_of, split_unit
-from myohost.formats.text import read_text
 
 DELIMITERS = "\t;|, "
 MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "none", "-"}

@@ -50,12 +50,14 @@ def _mantissas(values: Array) -> tuple[Array, int]:
     """Integers that fill 16 bits, and the right shift that turns them back into `values`."""
     largest = max(float(np.abs(values).max()), 2.0**-_decoder.MAX_SHIFT)
     shift = int(np.clip(np.floor(np.log2(_INT16_MAX / largest)), 0, _decoder.MAX_SHIFT))
-    return np.clip(np.round(values * 2.0**shift), -_INT16_MAX, _INT16_MAX), shift
+    # Rounding the running sum keeps the errors from adding up where inputs rise and fall together.
+    rounded = np.diff(np.round(np.cumsum(values * 2.0**shift)), prepend=0)
+    return np.clip(rounded, -_INT16_MAX, _INT16_MAX), shift
 
 
 def _factor(value: float) -> tuple[int, int]:
-    mantissa, shift = _mantissas(np.array(value))
-    return int(mantissa), shift
+    mantissa, shift = _mantissas(np.array([value]))
+    return int(mantissa[0]), shift
 
 
 def _inputs(scaling: Scaling) -> list[tuple[int, int, int, int]]:

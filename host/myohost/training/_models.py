@@ -11,7 +11,6 @@ from scipy.linalg import block_diag
 from sklearn.cluster import KMeans
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.kernel_approximation import Nystroem
 from sklearn.linear_model import Ridge
 from sklearn.metrics import r2_score
 from sklearn.model_selection import LeaveOneGroupOut, ParameterGrid
@@ -21,6 +20,9 @@ from myohost.training._fixed_point import storable_centres
 from myohost.training._network import Array, Dense, Gaussian, Network, Scaling, Tanh
 
 _MAX_CENTRES = 128
+# Wide kernels invite huge weights that cancel, which 16 bits cannot hold. Fitting as if the
+# kernel's values carried this much noise rules them out.
+_KERNEL_NOISE = 3e-4
 _MAX_MLP_WINDOWS = 2500
 _MLP_ITERATIONS = 80
 
@@ -130,11 +132,11 @@ def _kernel_ridge(x: Array, y: Array, seed: int, ridge: float, width: float) -> 
     clusters = KMeans(min(_MAX_CENTRES, len(sample)), init="random", n_init=1, max_iter=5)
     centres = clusters.set_params(random_state=seed).fit(sample).cluster_centers_
     centres = np.unique(storable_centres(centres), axis=0)
-    gamma = 1 / (width * x.shape[1])
-    basis = Nystroem(gamma=gamma, n_components=len(centres), random_state=seed).fit(centres)
-    dense = _ridge(basis.transform(x), y, ridge * len(x))
-    weights = basis.normalization_.T @ dense.weights
-    return Gaussian(basis.components_, gamma), Dense(weights, dense.bias)
+    kernel = Gaussian(centres, 1 / (width * x.shape[1]))
+    values, vectors = np.linalg.eigh(kernel(centres))
+    basis = vectors / np.sqrt(values + _KERNEL_NOISE**2 / ridge)
+    dense = _ridge(kernel(x) @ basis, y, ridge * len(x))
+    return kernel, Dense(basis @ dense.weights, dense.bias)
 
 
 def _perceptron(model: Any, x: Array, y: Array, seed: int, hidden: int) -> tuple[Dense, Dense]:

@@ -1,0 +1,102 @@
+# cython: boundscheck=False, wraparound=False, cdivision=True
+"""The inner loops of decomposition that NumPy cannot express without large temporaries."""
+
+import numpy as np
+
+from libc.stdint cimport int64_t
+
+
+def peaks(const float[::1] source, Py_ssize_t distance):
+    """Positive local maxima, of which the higher stays when two are within `distance` samples."""
+    found = np.empty(source.shape[0] // (distance + 1) + 1, np.int64)
+    cdef int64_t[::1] out = found
+    cdef Py_ssize_t n, count = 0, best = -1
+    cdef float value, height = 0
+    with nogil:
+        for n in range(1, source.shape[0] - 1):
+            if best >= 0 and n - best > distance:
+                out[count] = best
+                count += 1
+                best = -1
+                height = 0
+            value = source[n]
+            if value > height and value > source[n - 1] and value >= source[n + 1]:
+                best = n
+                height = value
+        if best >= 0:
+            out[count] = best
+            count += 1
+    return found[:count]
+
+
+def sum_windows(
+    const float[:, ::1] signal,
+    const int64_t[::1] starts,
+    const float[::1] weights,
+    Py_ssize_t rows,
+    Py_ssize_t step,
+):
+    """The weighted sum of `signal[start + step * arange(rows)]`. Rows outside it count as zero."""
+    if weights.shape[0] != starts.shape[0]:
+        raise ValueError("each start needs one weight")
+    total = np.zeros((rows, signal.shape[1]), np.float32)
+    cdef float[:, ::1] out = total
+    cdef Py_ssize_t i, k, n
+    with nogil:
+        for i in range(starts.shape[0]):
+            for k in range(rows):
+                n = starts[i] + k * step
+                if 0 <= n < signal.shape[0]:
+                    _add(&out[k, 0], &signal[n, 0], weights[i], signal.shape[1])
+    return total
+
+
+def add_windows(float[:, ::1] signal, const int64_t[::1] starts, const float[:, ::1] window):
+    """Add `window` to `signal` at each start, in place. Rows outside it are dropped."""
+    if window.shape[1] != signal.shape[1]:
+        raise ValueError("the window needs the signal's channels")
+    cdef Py_ssize_t i, k, n
+    with nogil:
+        for i in range(starts.shape[0]):
+            for k in range(window.shape[0]):
+                n = starts[i] + k
+                if 0 <= n < signal.shape[0]:
+                    _add(&signal[n, 0], &window[k, 0], 1, signal.shape[1])
+
+
+def lag_counts(const int64_t[::1] a, const int64_t[::1] b, Py_ssize_t reach):
+    """How many pairs of two sorted trains have each `b - a` from `-reach` to `reach`."""
+    counts = np.zeros(2 * reach + 1, np.int64)
+    cdef int64_t[::1] out = counts
+    cdef Py_ssize_t i, j, first = 0
+    with nogil:
+        for i in range(a.shape[0]):
+            while first < b.shape[0] and b[first] < a[i] - reach:
+                first += 1
+            j = first
+            while j < b.shape[0] and b[j] <= a[i] + reach:
+                if b[j] >= a[i] - reach:
+                    out[b[j] - a[i] + reach] += 1
+                j += 1
+    return counts
+
+
+def count_matches(
+    const int64_t[::1] a, const int64_t[::1] b, Py_ssize_t lag, Py_ssize_t tolerance
+):
+    """The most one-to-one pairs of two sorted trains with `b - a` within `tolerance` of `lag`."""
+    cdef Py_ssize_t i = 0, j = 0, matched = 0
+    cdef int64_t gap
+    with nogil:
+        while i < a.shape[0] and j < b.shape[0]:
+            gap = b[j] - a[i] - lag
+            matched += -tolerance <= gap <= tolerance
+            i += gap >= -tolerance
+            j += gap <= tolerance
+    return matched
+
+
+cdef inline void _add(float *total, const float *row, float weight, Py_ssize_t size) noexcept nogil:
+    cdef Py_ssize_t c
+    for c in range(size):
+        total[c] += weight * row[c]

@@ -1,0 +1,83 @@
+"""What a decomposition finds."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myohost.conditioning import Conditioning
+from myohost.decomposition._arrays import Floats, Train
+
+
+@dataclass(frozen=True, eq=False)
+class Unit:
+    """One motor unit. A figure that cannot be had, such as the rate of one discharge, is NaN.
+
+    Attributes:
+        filter: Taps x all channels; zero on bad channels and outside the unit's grid. On the
+            conditioned signal x, the source is the sum of `filter[k, c] * x[n - k * lag, c]`.
+            Its mean at the discharges is 1.
+        discharges: Samples of the file, at the source's positive peaks.
+        sil: Silhouette of the pulse train s|s|, up to 1.
+        pnr_db: Pulse-to-noise ratio of the pulse train.
+        held_out_sil: SIL when each part of the recording gets a filter fitted to the other parts.
+        held_out_agreement: Agreement of the discharges found that way with `discharges`.
+        rate_hz: One over the mean interval, pauses left out.
+        interval_cov: Standard deviation over mean of the intervals, pauses left out.
+        recruitment: The recording's target where steady firing begins, in the target's units.
+        muap: Samples x all channels: the mean conditioned signal round a discharge, in microvolts.
+        concerns: Which of the five deletion criteria the unit meets, in words.
+        rejection: Why it was rejected; empty if it was not.
+    """
+
+    filter: Floats = field(repr=False)
+    discharges: Train = field(repr=False)
+    sil: float
+    pnr_db: float
+    held_out_sil: float = np.nan
+    held_out_agreement: float = np.nan
+    rate_hz: float = np.nan
+    interval_cov: float = np.nan
+    recruitment: float = np.nan
+    muap: Floats = field(default_factory=lambda: np.zeros((0, 0), np.float32), repr=False)
+    concerns: tuple[str, ...] = ()
+    rejection: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class Decomposition:
+    """The units of one recording, and all that is needed to run their filters on another.
+
+    Attributes:
+        lag: Samples between the taps of a filter.
+        units: The accepted units. A unit's number is its place here.
+        rejected: Candidates that failed vetting, each with its `rejection`.
+        first_sample: Where the decomposed span starts in the file.
+        n_samples: The length of that span.
+        source: The recording's name.
+    """
+
+    fs: float
+    n_channels: int
+    conditioning: Conditioning
+    bad_channels: tuple[int, ...]
+    lag: int
+    units: tuple[Unit, ...]
+    rejected: tuple[Unit, ...] = ()
+    taps: int = 16
+    method: str = "ckc"
+    seed: int = 0
+    first_sample: int = 0
+    n_samples: int = 0
+    source: str = "recording"
+
+    @property
+    def spikes(self) -> NDArray[np.int64]:
+        """Rows of (unit, sample), in order of time."""
+        return spike_rows([unit.discharges for unit in self.units])
+
+
+def spike_rows(trains: list[Train]) -> NDArray[np.int64]:
+    units = np.repeat(np.arange(len(trains)), [len(train) for train in trains])
+    rows = np.column_stack([units, np.concatenate([units[:0], *trains])]).astype(np.int64)
+    return rows[np.argsort(rows[:, 1], kind="stable")]

@@ -1,0 +1,147 @@
+"""The extended, whitened signal of one grid, in which every method looks for filters."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myohost.decomposition import _kernels
+from myohost.decomposition._arrays import Floats, Train
+from myohost.decomposition._convolver import Convolver
+
+_RIDGE = 0.1  # of the noise floor, taken as the mean of the lower half of the spatial eigenvalues
+_ROWS_AT_ONCE = 4096
+_SOURCE_VALUES_AT_ONCE = 2**21
+_ACTIVITY_PROBES = 48
+_RECENTRE_MS = 12.0
+
+
+class Space:
+    """A conditioned signal (samples x channels), extended to `taps` copies `lag` samples apart.
+
+    The extended vector y(n) stacks `signal[n - k * lag]` for k from 0. `whitening @ y(n)` has
+    about unit covariance. Sources are zero at the `blank` samples.
+    """
+
+    def __init__(
+        self,
+        signal: Floats,
+        fs: float,
+        taps: int,
+        lag: int,
+        blank: Train,
+        whitening: Floats | None = None,
+    ) -> None:
+        self.signal, self.fs, self.taps, self.lag, self.blank = signal, fs, taps, lag, blank
+        self.whitening = _whitening(signal, taps, lag) if whitening is None else whitening
+        self.convolver = Convolver(signal, taps, lag)
+
+    def samples(self, ms: float) -> int:
+        return max(round(ms * self.fs / 1000), 1)
+
+    def mean_window(self, train: Train, first: int, rows: int, step: int = 1) -> Floats:
+        """The mean over discharges n of `signal[n + first + step * arange(rows)]`."""
+        weights = np.full(len(train), 1 / max(len(train), 1), np.float32)
+        return _kernels.sum_windows(self.signal, train + first, weights, rows, step)
+
+    def whitened_means(self, trains: Sequence[Train]) -> Floats:
+        """For each train, the mean of the whitened extended vector at its discharges."""
+        means = np.array([self.mean_window(train, 0, self.taps, -self.lag) for train in trains])
+        return means.reshape(len(trains), len(self.whitening)).astype(np.float32) @ self.whitening.T
+
+    def filters(self, vectors: Floats) -> Floats:
+        """Vectors x taps x channels: what separation vectors of the whitened space do to signal."""
+        return (vectors @ self.whitening).reshape(len(vectors), self.taps, self.signal.shape[1])
+
+    def sources(self, vectors: Floats) -> Iterator[Floats]:
+        """The source of each separation vector, computed a few at a time to bound memory."""
+        filters = self.filters(vectors)
+        at_once = max(_SOURCE_VALUES_AT_ONCE // len(self.signal), 8)
+        for first in range(0, len(filters), at_once):
+            sources = self.convolver(filters[first : first + at_once])
+            sources[:, self.blank] = 0
+            yield from sources
+
+    @cached_property
+    def activity(self) -> Floats:
+        """The activity index y(n)' C^-1 y(n), within about 20 %, from fixed random projections.
+
+        The exact index would cost more than the whole search.
+        """
+        shape = (_ACTIVITY_PROBES, len(self.whitening))
+        total = np.zeros(len(self.signal), np.float32)
+        for source in self.sources(np.random.default_rng(0).standard_normal(shape, np.float32)):
+            total += source * source
+        return total / _ACTIVITY_PROBES
+
+    def recentred(self, trains: Sequence[Train], *, finely: bool = False) -> list[Train]:
+        """Delay each train so that the filter's span covers the most telling part of its MUAP."""
+        reach = self.samples(_RECENTRE_MS) // self.lag * self.lag
+        shifts = np.arange(-reach, reach + 1, self.lag * (1 if finely else 2))
+        rows = (reach - shifts[:, None]) // self.lag + np.arange(self.taps)
+        windows = np.empty((len(trains), len(shifts), len(self.whitening)), np.float32)
+        for window, train in zip(windows, trains, strict=True):
+            some = train if finely else train[:: max(len(train) // 100, 1)]
+            mean = self.mean_window(some, reach, int(rows.max()) + 1, -self.lag)
+            window[:] = mean[rows].reshape(window.shape)
+        whitened = windows.reshape(-1, len(self.whitening)) @ self.whitening.T
+        best = (whitened**2).sum(axis=1).reshape(len(trains), len(shifts)).argmax(axis=1)
+        moved = [train + shift for train, shift in zip(trains, shifts[best], strict=True)]
+        return [train[(train >= 0) & (train < len(self.signal))] for train in moved]
+
+    def without(self, trains: Sequence[Train]) -> "Space":
+        """Peel off: the space left when each train's mean MUAP is taken from the signal.
+
+        The whitening stays. A new one would magnify what the subtraction leaves behind.
+        """
+        residual = self.signal.copy()
+        first, rows = -self.samples(30), self.samples(50)
+        for train in trains:
+            weights = np.full(len(train), -1 / len(train), np.float32)
+            muap = _kernels.sum_windows(residual, train + first, weights, rows, 1)
+            _kernels.add_windows(residual, train + first, muap)
+        return Space(residual, self.fs, self.taps, self.lag, self.blank, self.whitening)
+
+
+def _whitening(signal: Floats, taps: int, lag: int) -> Floats:
+    """The inverse Cholesky factor of the regularised extended covariance."""
+    covariance = _extended_covariance(signal, taps, lag)
+    channels = signal.shape[1]
+    spatial = np.linalg.eigvalsh(covariance[:channels, :channels])
+    ridge = max(_RIDGE * spatial[: (channels + 1) // 2].mean(), 1e-7 * spatial[-1], 1e-20)
+    while True:
+        try:
+            factor = np.linalg.cholesky(covariance + ridge * np.eye(len(covariance)))
+        except np.linalg.LinAlgError:  # rounding has outweighed the ridge
+            ridge *= 10
+        else:
+            return _invert_lower(factor).astype(np.float32)
+
+
+def _extended_covariance(signal: Floats, taps: int, lag: int) -> NDArray[np.float64]:
+    """It is block Toeplitz, so one product for each delay gives all of it."""
+    products = np.zeros((taps, signal.shape[1], signal.shape[1]))
+    for first in range(0, len(signal), _ROWS_AT_ONCE):
+        for k in range(taps):
+            late = signal[first + k * lag : first + k * lag + _ROWS_AT_ONCE]
+            products[k] += late.T @ signal[first : first + len(late)]
+    products /= len(signal)
+    return np.block(
+        [
+            [products[j - i] if j >= i else products[i - j].T for j in range(taps)]
+            for i in range(taps)
+        ]
+    )
+
+
+def _invert_lower(factor: NDArray[np.floating]) -> NDArray[np.floating]:
+    """By halves. NumPy has no triangular solver, and importing SciPy's takes longer than this."""
+    half = len(factor) // 2
+    if half < 32:
+        return np.linalg.inv(factor)
+    inverse = np.zeros_like(factor)
+    top = inverse[:half, :half] = _invert_lower(factor[:half, :half])
+    bottom = inverse[half:, half:] = _invert_lower(factor[half:, half:])
+    inverse[half:, :half] = -bottom @ factor[half:, :half] @ top
+    return inverse

@@ -1,0 +1,40 @@
+"""Comparing discharge trains."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from myohost.decomposition import _kernels
+from myohost.decomposition._arrays import Train
+
+DUPLICATE_SHARE = 0.3
+
+
+def agreement(
+    a: ArrayLike, b: ArrayLike, fs: float, *, tolerance_ms: float = 0.5, max_lag_ms: float = 50.0
+) -> float:
+    """The rate of agreement of two trains of samples: matched / (matched + unmatched in either).
+
+    Discharges are paired one to one within `tolerance_ms`, rounded to whole samples, after the
+    best constant lag of at most `max_lag_ms`. Two empty trains give 0.
+    """
+    first, second = (np.sort(np.asarray(train, np.int64).ravel()) for train in (a, b))
+    matched, _ = align(first, second, fs, tolerance_ms, max_lag_ms)
+    return matched / max(len(first) + len(second) - matched, 1)
+
+
+def align(
+    a: Train, b: Train, fs: float, tolerance_ms: float = 0.5, max_lag_ms: float = 50.0
+) -> tuple[int, int]:
+    """How many discharges match at the best lag, and that lag: `b` comes so many samples later."""
+    tolerance, reach = int(tolerance_ms * fs / 1000 + 0.5), round(max_lag_ms * fs / 1000)
+    counts = _kernels.lag_counts(a, b, reach + tolerance)
+    near = np.convolve(counts, np.ones(2 * tolerance + 1), "valid")
+    exact = counts[tolerance : len(counts) - tolerance]
+    lag = int(np.argmax(near + exact / (exact.max() + 1))) - reach
+    return _kernels.count_matches(a, b, lag, tolerance), lag
+
+
+def same_unit(a: Train, b: Train, fs: float) -> bool:
+    """Whether 30 % of the shorter train, and more than a chance few, are in the other too."""
+    matched, _ = align(a, b, fs)
+    return matched >= max(DUPLICATE_SHARE * min(len(a), len(b)), 5)

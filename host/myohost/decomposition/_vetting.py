@@ -1,0 +1,140 @@
+"""Turn trains into scored units, and decide which of them to trust."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myohost.decomposition import _firing
+from myohost.decomposition._arrays import Floats, Train
+from myohost.decomposition._detection import detect, score, two_means
+from myohost.decomposition._refinement import MIN_DISCHARGES
+from myohost.decomposition._result import Unit
+from myohost.decomposition._space import Space
+from myohost.decomposition._trains import agreement, same_unit
+from myohost.recording import Recording
+
+_FOLDS = 4
+_FOLD_BLOCK_S = 0.5
+_MUAP_MS = 40.0
+_HELD_OUT_SIL_SLACK = 0.03
+_HELD_OUT_AGREEMENT = 0.75
+_STEADY_SHARE = 0.5
+_MACHINE_COV = 0.02
+_MIN_PNR_DB = 24.0
+_MIN_MUAP_LIKENESS = 0.6
+
+
+def make_units(
+    space: Space,
+    channels: NDArray[np.int64],
+    recording: Recording,
+    trains: Sequence[Train],
+    *,
+    redetect: bool,
+) -> list[Unit]:
+    """Fit a filter to each train and score it. With `redetect`, its peaks replace the train."""
+    vectors = space.whitened_means(trains)
+    units = []
+    for train, weights, source in zip(
+        trains, space.filters(vectors), space.sources(vectors), strict=True
+    ):
+        discharges = detect(source, space.fs).train if redetect else train
+        height = source[discharges].sum() / max(len(discharges), 1)
+        unit = _describe(space, recording, source, discharges)
+        units.append(
+            replace(
+                unit,
+                filter=_widen(weights / (height or 1), channels, recording.n_channels),
+                muap=_widen(unit.muap, channels, recording.n_channels),
+            )
+        )
+    return units
+
+
+def vet(units: Sequence[Unit], fs: float, min_sil: float) -> tuple[list[Unit], list[Unit]]:
+    """The accepted and the rejected, each best first."""
+    accepted: list[Unit] = []
+    rejected = []
+    for unit in sorted(units, key=lambda unit: -unit.sil):
+        twins = (n for n, u in enumerate(accepted) if same_unit(unit.discharges, u.discharges, fs))
+        reason = next((f"duplicate of unit {n}" for n in twins), _fault(unit, fs, min_sil))
+        if reason:
+            rejected.append(replace(unit, rejection=reason))
+        else:
+            accepted.append(unit)
+    return accepted, rejected
+
+
+def _fault(unit: Unit, fs: float, min_sil: float) -> str:
+    if len(unit.discharges) < MIN_DISCHARGES:
+        return f"fewer than {MIN_DISCHARGES} discharges"
+    if unit.sil < min_sil:
+        return f"SIL under {min_sil:g}"
+    if unit.held_out_sil < min_sil - _HELD_OUT_SIL_SLACK:
+        return f"held-out SIL under {min_sil - _HELD_OUT_SIL_SLACK:g}"
+    if unit.held_out_agreement < _HELD_OUT_AGREEMENT:
+        return f"held-out agreement under {_HELD_OUT_AGREEMENT:g}"
+    if _firing.steady_share(unit.discharges, fs) < _STEADY_SHARE:
+        return "most intervals are outside 20-250 ms"
+    if unit.interval_cov < _MACHINE_COV:
+        return "as regular as mains or a stimulator"
+    return ""
+
+
+def _describe(space: Space, recording: Recording, source: Floats, train: Train) -> Unit:
+    fs, rows = space.fs, space.samples(_MUAP_MS)
+    sil, pnr_db = score(source, train, fs)
+    held_out = detect(_held_out_source(space, train), fs)
+    rate_hz, interval_cov = _firing.rate_and_variability(train, fs)
+    criteria = {
+        f"PNR under {_MIN_PNR_DB:g} dB": pnr_db < _MIN_PNR_DB,
+        "three pulse heights": _has_two_levels(source[train]),
+        "irregular MUAP": _muap_likeness(space, train) < _MIN_MUAP_LIKENESS,
+        "no rate pattern": not _firing.has_pattern(train, fs, recording.target),
+        f"fewer than {MIN_DISCHARGES} discharges": len(train) < MIN_DISCHARGES,
+    }
+    return Unit(
+        filter=np.zeros((0, 0), np.float32),
+        discharges=train + recording.first_sample,
+        sil=sil,
+        pnr_db=pnr_db,
+        held_out_sil=held_out.sil,
+        held_out_agreement=agreement(train, held_out.train, fs, max_lag_ms=0),
+        rate_hz=rate_hz,
+        interval_cov=interval_cov,
+        recruitment=_firing.recruitment(train, fs, recording.target),
+        muap=space.mean_window(train, -(rows + (space.taps - 1) * space.lag) // 2, rows),
+        concerns=tuple(name for name, met in criteria.items() if met),
+    )
+
+
+def _held_out_source(space: Space, train: Train) -> Floats:
+    """Each block of the source comes from a filter that saw none of that block's discharges."""
+    fold = np.arange(len(space.signal)) // round(_FOLD_BLOCK_S * space.fs) % _FOLDS
+    vectors = space.whitened_means([train[fold[train] != k] for k in range(_FOLDS)])
+    stitched = np.empty(len(fold), np.float32)
+    for k, source in enumerate(space.sources(vectors)):
+        np.copyto(stitched, source, where=fold == k)
+    return stitched
+
+
+def _has_two_levels(heights: Floats) -> bool:
+    """Two clusters of discharges above the noise. One normal cluster would explain 0.64."""
+    if len(heights) < 2 * MIN_DISCHARGES:
+        return False
+    top_of_low, explained = two_means(heights)
+    return explained > 0.8 and 0.1 < float(np.mean(heights > top_of_low)) < 0.9
+
+
+def _muap_likeness(space: Space, train: Train) -> float:
+    """The cosine between the whitened MUAPs of the earlier and the later discharges."""
+    early, late = space.whitened_means(np.array_split(train, 2))
+    return float(early @ late / max(np.linalg.norm(early) * np.linalg.norm(late), 1e-30))
+
+
+def _widen(values: Floats, channels: NDArray[np.int64], n_channels: int) -> Floats:
+    wide = np.zeros((len(values), n_channels), np.float32)
+    wide[:, channels] = values
+    return wide

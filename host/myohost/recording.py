@@ -48,6 +48,7 @@ class Recording:
         eeg: Samples x channels.
         true_spikes: Rows of (unit, sample): the ground truth of a simulation.
         file_spikes: Rows of (unit, sample): a decomposition that came in the file.
+        file_bad_channels: Channels that the file marks as rejected.
         events: In seconds from the start of the file.
         source: The file's name, for messages and provenance.
     """
@@ -67,6 +68,7 @@ class Recording:
     channel_names: tuple[str, ...] = ()
     source: str = "recording"
     eeg_names: tuple[str, ...] = ()
+    file_bad_channels: tuple[int, ...] = ()
 
     def __post_init__(self) -> None:
         if np.ndim(self.emg) != 2 or 0 in np.shape(self.emg):
@@ -147,6 +149,8 @@ class Recording:
             spikes = getattr(self, name)
             if spikes is not None and (np.ndim(spikes) != 2 or np.shape(spikes)[1] != 2):
                 self._refuse(f"{name} must be rows of (unit, sample); got {np.shape(spikes)}")
+        if not all(0 <= channel < self.n_channels for channel in self.file_bad_channels):
+            self._refuse(f"file_bad_channels must lie from 0 to {self.n_channels - 1}")
         for grid in self.grids:
             if np.ndim(grid.layout) != 2 or np.any(grid.layout >= self.n_channels):
                 self._refuse(

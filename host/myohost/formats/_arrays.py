@@ -131,6 +131,7 @@ def _emg_name(variables: Variables, request: Request) -> str:
         [name for name in long if _leaf(name) in _EMG_NAMES[1]],
         [name for name in long if len(_long_axes(variables[name])) == 2],
         long,
+        [name for name in arrays if _leaf(name) not in _COMPANIONS[Kind.TIME]],
     ]
     return request.choose({name: name for name in arrays}, next(filter(None, tiers), []), "array")
 

@@ -27,6 +27,7 @@ class Kind(Enum):
     LABEL = auto()
     TRIGGER = auto()
     TIME = auto()
+    COUNTER = auto()
     OTHER = auto()
 
 
@@ -51,6 +52,7 @@ class Channel:
     unit: float | None = None
     gain: float = 1.0
     offset: float = 0.0
+    rejected: bool = False
 
     def read(self, rows: slice = slice(None)) -> NDArray[Any]:
         """The values in the file's own unit."""
@@ -63,6 +65,7 @@ class Contents:
     """All that a file holds. The layouts of `grids` index `channels`.
 
     `usual_uv` is the format's own convention for a unit that the file does not state.
+    With `holds_counts`, the stored values are the amplifier's, so a shared gain is its step.
     """
 
     channels: list[Channel]
@@ -70,6 +73,7 @@ class Contents:
     fs: float | None
     uv_per_count: float | None = None
     usual_uv: float | None = None
+    holds_counts: bool = False
     grids: tuple[Grid, ...] = ()
     events: tuple[Event, ...] = ()
     true_spikes: NDArray[np.int64] | None = None

@@ -114,12 +114,14 @@ def _demuse(variables: Variables) -> Contents:
     filled = np.array([is_numeric(c) and math.prod(c.shape) > 0 for c in cells.ravel(order="F")])
     signals = cells.ravel(order="F")[filled]
     n_samples = max((max(signal.shape) for signal in signals), default=0)
+    discarded = variables.get("discardChannelsVec")
+    marks = np.ravel(discarded, "F") if np.shape(discarded) == cells.shape else ~filled
     channels = []
-    for index, signal in enumerate(signals):
+    for index, (signal, mark) in enumerate(zip(signals, marks[filled], strict=True)):
         column = side_channels(f"ch{index}", Kind.EMG, signal, n_samples)
         if len(column) != 1:
             raise cut_short("the signals in `SIG` differ in length")
-        channels += column
+        channels.append(replace(column[0], rejected=bool(mark)))
     layout = np.where(filled, np.cumsum(filled) - 1, -1).reshape(cells.shape, order="F")
     spacing = _vector(variables.get("IED"))
     return Contents(
@@ -137,8 +139,11 @@ def _muedit(variables: Variables) -> Contents:
     n_samples, width = data.shape
     grids = _muedit_grids(variables, width)
     n_emg = sum(len(grid.channels) for grid in grids) or width
+    masks = np.ravel(variables.get("signal.EMGmask", []))
+    rejected = np.flatnonzero(np.concatenate([[], *map(_vector, masks)])).tolist()
     channels = [
-        Channel(f"ch{i}", Kind.EMG if i < n_emg else Kind.OTHER, data, i) for i in range(width)
+        Channel(f"ch{i}", Kind.EMG if i < n_emg else Kind.OTHER, data, i, rejected=i in rejected)
+        for i in range(width)
     ]
     # `path` is the force that was made, and `target` the one that was asked for.
     path = side_channels("path", Kind.TARGET, variables.get("signal.path"), n_samples)

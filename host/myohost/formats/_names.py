@@ -14,6 +14,7 @@ _NO_UNIT = {"", "a.u", "a.u.", "au", "n/a", "count", "counts", "adc", "lsb", "ra
 # Tried in order, on the words of a name. Digits count as separators.
 _KINDS = [
     (Kind.TIME, r"^(t|x|time|times|time ?stamps?|zeit|temps|tempo|tiempo|seconds?|secs?|ms)$"),
+    (Kind.COUNTER, r"^(index|idx|samples?|frame|n|row|unnamed|(sample|frame) \w+)$"),
     (Kind.LABEL, r"^(labels?|class|gesture|restimulus)$"),
     (Kind.EMG, r"\b(hd)?s?emg"),
     (Kind.EEG, r"^eeg\b"),
@@ -22,7 +23,7 @@ _KINDS = [
     (
         Kind.OTHER,
         r"\b(aux|auxiliary|acc[xyz]?|accel\w*|gyro?[xyz]?|imu|quat\w*|ramp|buffer|counter|path"
-        r"|ecg|ekg|eog|temp|battery|unnamed)\b|^(index|idx|samples?|frame|n|row|sample \w+)$",
+        r"|ecg|ekg|eog|temp|battery)\b",
     ),
 ]
 
@@ -54,7 +55,8 @@ def kind_of(name: str, unit: str = "") -> Kind:
     """A column is EMG unless its name or unit says otherwise."""
     words = " ".join(re.findall(r"[^\W\d_]+", name.casefold()))
     kind = next((kind for kind, pattern in _KINDS if re.search(pattern, words)), Kind.EMG)
-    if kind is Kind.TIME and (re.search(r"\d", name) or microvolts_in(unit)):
+    numbered = re.search(r"\d", name) and words != "unnamed"
+    if kind in (Kind.TIME, Kind.COUNTER) and (numbered or microvolts_in(unit)):
         return Kind.EMG  # T7 and x1 are electrodes
     if kind is Kind.EMG and _plain(unit) not in _NO_UNIT and microvolts_in(unit) is None:
         return Kind.TARGET if re.fullmatch(r"n|nm|kg|deg|°|%.*", _plain(unit)) else Kind.OTHER

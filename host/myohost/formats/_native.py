@@ -30,8 +30,10 @@ def read_npz(request: Request) -> Contents:
         signals = {name: array for name, array in arrays.items() if not name.endswith("_spikes")}
         contents = contents_of(signals, request)
     step = positive_number(arrays, "uv_per_count") if "uv_per_count" in arrays else None
+    bad = set(np.ravel(arrays.get("file_bad_channels", [])).tolist())
     return replace(
         contents,
+        channels=[replace(c, rejected=i in bad) for i, c in enumerate(contents.channels)],
         uv_per_count=step or contents.uv_per_count,
         usual_uv=1.0,
         grids=_grids(arrays),
@@ -50,6 +52,7 @@ def write_native(path: Path, recording: Recording) -> None:
         "eeg": recording.eeg,
         "true_spikes": recording.true_spikes,
         "file_spikes": recording.file_spikes,
+        "file_bad_channels": recording.file_bad_channels or None,
         "channel_names": recording.channel_names or None,
         "target_names": recording.target_names or None,
         "eeg_names": recording.eeg_names or None,

@@ -1,23 +1,39 @@
 """Opening a recording of any format."""
 
-from collections.abc import Iterable
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
+
+import numpy as np
 
 from myobridge.errors import InputError
 from myoedge._atomic import StrPath
 from myoedge._npz import naming_file
 from myohost.formats._arrays import read_npy
-from myohost.formats._contents import Reader, Request, SamplesIn, cut_short
+from myohost.formats._brainvision import read_brainvision
+from myohost.formats._contents import Contents, Reader, Request, SamplesIn, cut_short, listing
+from myohost.formats._csv import read_csv
+from myohost.formats._edf import read_edf
 from myohost.formats._mat import read_mat
 from myohost.formats._native import read_npz
+from myohost.formats._otb import read_otb4, read_otb_plus
 from myohost.formats._selection import Selection, select
-from myohost.recording import Recording
+from myohost.formats._xdf import read_xdf
+from myohost.recording import Grid, Recording
 
 READERS: dict[str, Reader] = {
     ".npz": read_npz,
     ".npy": read_npy,
     ".mat": read_mat,
+    ".otb+": read_otb_plus,
+    ".otb4": read_otb4,
+    ".edf": read_edf,
+    ".bdf": read_edf,
+    ".xdf": read_xdf,
+    ".vhdr": read_brainvision,
+    ".csv": read_csv,
+    ".tsv": read_csv,
+    ".txt": read_csv,
 }
 
 
@@ -46,21 +62,31 @@ def read_recording(
         unit: What the file's values are: `"V"`, `"mV"`, `"uV"`, or the microvolts in a count.
         signal: The variable, stream or archive member with the EMG, where there are several.
         target: The channels to keep as `target`, such as a force; given like `channels`.
-        grid: The layout, such as `"GR08MM1305"`, `"8x8"` or `"8x8@10,16x4"` (`@` spacing in mm).
+        grid: The layout, such as `"GR08MM1305"`, `"8x8"` or `"8x8@10,16x4"` (`@` spacing in mm),
+            or a file with the channels' numbers, from 1, in the grid's shape.
         samples_in: `"rows"` or `"columns"`, for an array that could be either way round.
 
     Raises:
         InputError: The file is missing, damaged or ambiguous, or an option does not fit it.
     """
-    path = Path(path)
-    selection = Selection(fs, channels, start_s, stop_s, unit, target, grid)
+    if samples_in not in (None, "rows", "columns"):
+        raise InputError(f"samples_in must be 'rows' or 'columns'; got {samples_in!r}.")
+    layout = _read_layout(Path(grid)) if grid and Path(grid).suffix.lower() in READERS else grid
+    selection = Selection(fs, channels, start_s, stop_s, unit, target, layout)
+    with open_contents(path, signal, samples_in) as (contents, request):
+        return select(contents, selection, request)
+
+
+@contextmanager
+def open_contents(
+    path: StrPath, signal: str | None = None, samples_in: SamplesIn | None = None
+) -> Iterator[tuple[Contents, Request]]:
+    """A file's contents, readable until the block ends. Any failure becomes a named refusal."""
+    path = _only_recording_in(Path(path)) if Path(path).is_dir() else Path(path)
     with naming_file(path), ExitStack() as open_files:
-        if samples_in not in (None, "rows", "columns"):
-            raise InputError(f"samples_in must be 'rows' or 'columns'; got {samples_in!r}.")
-        reader = _reader_for(path)
         request = Request(path, open_files, signal, samples_in)
         try:
-            return select(reader(request), selection, request)
+            yield _reader_for(path)(request), request
         except (InputError, ImportError):
             raise
         except PermissionError as error:
@@ -71,16 +97,36 @@ def read_recording(
             raise cut_short(repr(error)[:200]) from error
 
 
+def _only_recording_in(folder: Path) -> Path:
+    """The recording of a BIDS data set that has just one."""
+    places = ("", "emg/", "sub-*/emg/", "ses-*/emg/", "sub-*/ses-*/emg/")
+    found = sorted(path for place in places for path in folder.glob(f"{place}*_emg.[eb]df"))
+    if len(found) != 1:
+        names = listing(str(path.relative_to(folder)) for path in found)
+        raise InputError(f"{folder}: it is a folder. Give a recording's file. {names}".strip())
+    return found[0]
+
+
 def _reader_for(path: Path) -> Reader:
-    if path.is_dir():
-        raise InputError("it is a folder. Give the recording's file.")
     if not path.is_file():
         raise InputError("there is no such file. Check the path.")
+    if not path.stat().st_size:
+        raise InputError("the file is empty. Copy or export it again.")
+    if path.suffix.lower() in (".eeg", ".vmrk"):
+        raise InputError("it is one part of a BrainVision set. Give the .vhdr file.")
     if path.suffix.lower() not in READERS:
         raise InputError(
             f"{path.suffix or 'a name without extension'} is not a known kind of recording. "
             f"Export it as one of {', '.join(READERS)}."
         )
-    if not path.stat().st_size:
-        raise InputError("the file is empty. Copy or export it again.")
     return READERS[path.suffix.lower()]
+
+
+def _read_layout(path: Path) -> Grid:
+    """A table of channel numbers in the grid's shape, from 1 as MATLAB counts; 0 marks a hole."""
+    with open_contents(path, samples_in="rows") as (contents, _):
+        table = np.nan_to_num([channel.read() for channel in contents.channels]).T
+        numbers = np.sort(table[table != 0])
+        if not len(numbers) or not np.array_equal(numbers, np.arange(len(numbers)) + 1):
+            raise InputError("a layout must hold each number from 1 up once, and 0 for a hole.")
+        return Grid(path.stem, table.astype(np.int64) - 1)

@@ -33,7 +33,7 @@ class Selection:
     stop_s: float | None
     unit: str | float | None
     target: Picks | None
-    grid: str | None
+    grid: str | Grid | None
 
 
 def select(contents: Contents, selection: Selection, request: Request) -> Recording:
@@ -56,9 +56,10 @@ def select(contents: Contents, selection: Selection, request: Request) -> Record
         eeg_names=tuple(channel.name for channel in eeg),
         true_spikes=contents.true_spikes,
         file_spikes=contents.file_spikes,
-        grids=grids if selection.grid is None else described_grids(selection.grid, len(emg)),
+        grids=grids if selection.grid is None else _given_grids(selection.grid, len(emg)),
         events=_events(contents, rows, fs),
         channel_names=tuple(channel.name for channel in emg),
+        file_bad_channels=tuple(place for place, c in enumerate(emg) if c.rejected),
         source=request.path.name,
     )
     return recording.crop()  # drops the spikes and events outside the span
@@ -89,10 +90,10 @@ def _emg_and_targets(
         request.note("it holds no EMG, so its EEG is read in that place.")
     numbered = emg or contents.channels
     if selection.target is not None:
-        targets = _pick(selection.target, numbered, contents, "--target")
+        targets = pick(selection.target, numbered, contents, "--target")
         targets = [replace(channel, unit=1.0) for channel in targets]
     if selection.channels is not None:
-        emg = _pick(selection.channels, numbered, contents, "--channels")
+        emg = pick(selection.channels, numbered, contents, "--channels")
     else:
         taken = {(id(channel.matrix), channel.column) for channel in targets}
         emg = [channel for channel in emg if (id(channel.matrix), channel.column) not in taken]
@@ -102,9 +103,7 @@ def _emg_and_targets(
     return emg, targets
 
 
-def _pick(
-    picks: Picks, numbered: Sequence[Channel], contents: Contents, flag: str
-) -> list[Channel]:
+def pick(picks: Picks, numbered: Sequence[Channel], contents: Contents, flag: str) -> list[Channel]:
     """Numbers count the EMG channels from 0; a name may be that of any column."""
     items = picks.split(",") if isinstance(picks, str) else list(picks)
     chosen = []
@@ -142,14 +141,18 @@ def _in_microvolts(
     emg: list[Channel], contents: Contents, given: str | float | None, request: Request
 ) -> tuple[list[Channel], float | None]:
     """The channels with their unit settled, and the amplifier's step."""
+    step = contents.uv_per_count
     if given is not None:
         unit = _parse_unit(given)
-        step = contents.uv_per_count
-        return [replace(c, unit=unit) for c in emg], step and step * unit / (emg[0].unit or 1.0)
-    if unstated := [channel for channel in emg if channel.unit is None]:
+        step = unit if microvolts_in(str(given)) is None else None
+        emg = [replace(channel, unit=unit) for channel in emg]
+    elif unstated := [channel for channel in emg if channel.unit is None]:
         unit = infer_unit(unstated, contents, request)
         emg = [replace(channel, unit=channel.unit or unit) for channel in emg]
-    return emg, contents.uv_per_count
+    gains = {abs(channel.gain * (channel.unit or 1.0)) for channel in emg}
+    if contents.holds_counts and len(gains) == 1:
+        step = gains.pop() or None
+    return emg, step
 
 
 def _like_emg(eeg: list[Channel], emg: list[Channel], scaled: list[Channel]) -> list[Channel]:
@@ -174,6 +177,17 @@ def _grids(contents: Contents, emg: list[Channel]) -> tuple[Grid, ...]:
     renumbered = np.array([*(places.get(channel, -1) for channel in contents.channels), -1])
     grids = [replace(grid, layout=renumbered[grid.layout]) for grid in contents.grids]
     return tuple(grid for grid in grids if len(grid.channels))
+
+
+def _given_grids(grid: str | Grid, n_channels: int) -> tuple[Grid, ...]:
+    if isinstance(grid, str):
+        return described_grids(grid, n_channels)
+    if len(grid.channels) != n_channels:
+        raise InputError(
+            f"the layout {grid.name!r} places {len(grid.channels)} channels, but {n_channels} "
+            "were read. Number it from 1, and choose its channels with --channels."
+        )
+    return (grid,)
 
 
 def _label(contents: Contents, rows: slice) -> NDArray[np.int64] | None:

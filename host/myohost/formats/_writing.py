@@ -8,11 +8,13 @@ import numpy as np
 
 from myobridge.errors import InputError
 from myoedge._atomic import StrPath
+from myohost.formats._bdf_writer import write_bdf
 from myohost.formats._native import write_native
 from myohost.recording import Recording
 
 WRITERS: dict[str, Callable[[Path, Recording], None]] = {
     ".npz": write_native,
+    ".bdf": write_bdf,
 }
 
 

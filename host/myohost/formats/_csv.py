@@ -1,0 +1,232 @@
+"""Recordings as CSV, TSV or columns of text."""
+
+import math
+import re
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, replace
+from itertools import chain, islice
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myobridge.errors import InputError
+from myoedge._npz import check_fits_memory, check_size
+from myoedge._text import encoding_of
+from myohost.formats._arrays import RATE_NAMES, heads_a_clock, samples_first, unnamed_channels
+from myohost.formats._contents import Channel, Contents, Kind, Matrix, Request, listing
+from myohost.formats._delimited import DELIMITERS, number, split_rows
+from myohost.formats._names import key_of, microvolts_in, named_channel, seconds_in, split_unit
+
+_HEAD_LINES = 300
+_HEAD_CHARACTERS = 1 << 20
+_CHUNK_VALUES = 1 << 17
+_MAX_LINE = 1 << 27
+
+_Line = tuple[int, str]
+
+
+@dataclass(frozen=True)
+class _Shape:
+    """What the rows of data look like."""
+
+    delimiter: str
+    width: int
+    numeric: list[int]
+    decimal_comma: bool
+
+    def cells(self, line: str) -> list[str]:
+        return next(split_rows([line], self.delimiter)) if self.delimiter else [line.strip('" ')]
+
+    def is_data(self, line: str) -> bool:
+        cells = self.cells(line)
+        values = [number(cell) for cell in cells[: self.width]]
+        count = sum(value is not None and not math.isnan(value) for value in values)
+        parses = all(values[c] is not None for c in self.numeric if c < len(values))
+        return parses and len(cells) > self.numeric[-1] // 2 and count > len(self.numeric) // 2
+
+
+def read_csv(request: Request) -> Contents:
+    check_fits_memory(2 * request.path.stat().st_size)
+    lines = _lines(request.path)
+    request.open_files.callback(lines.close)
+    head = _take_head(lines)
+    shape = _shape([line for _, line in head])
+    first = next(i for i, (_, line) in enumerate(head) if shape.is_data(line))
+    first += _numbers_columns(shape, head[first][1])
+    above = [line for _, line in head[:first]]
+    header = _header(above, shape)
+    _check_header(shape, header)
+    table = _parse(chain(head[first:], lines), shape, set(above))
+    if header:
+        headings = [header[column] for column in shape.numeric]
+        if words := [name for i, (name, _) in enumerate(header) if name and i not in shape.numeric]:
+            request.note(f"left out, for they hold no numbers: {listing(words)}.")
+    else:
+        stored, table = table, samples_first(table, request)
+        named_rows = table is not stored and shape.numeric[0] == 1
+        headings = _row_names(request.path, shape, head[first][0]) if named_rows else []
+    check_size(*table.shape)
+    unit = _stated_unit(above)
+    channels = _channels(headings, unit, table) if headings else unnamed_channels(table, unit)
+    return Contents(channels, len(table), _stated_rate(above))
+
+
+def _lines(path: Path) -> Generator[_Line, None, None]:
+    """Numbered lines, but for empty rows."""
+    with path.open("rb") as file:
+        encoding = encoding_of(file.read(1 << 16))
+    with path.open(encoding=encoding, errors="replace") as text:
+        for place, line in enumerate(iter(lambda: text.readline(_MAX_LINE), ""), 1):
+            if "\0" in line:
+                raise InputError(f"line {place} is not text. Export the table again as CSV.")
+            if line.strip(DELIMITERS + '"\n\x1a\u00a0'):
+                yield place, line.rstrip("\n").lstrip("\ufeff")
+
+
+def _take_head(lines: Iterator[_Line]) -> list[_Line]:
+    head, size = [], 0
+    for line in islice(lines, _HEAD_LINES):
+        head.append(line)
+        size += len(line[1])
+        if size > _HEAD_CHARACTERS and len(head) > 8:
+            break
+    return head
+
+
+def _shape(head: list[str]) -> _Shape:
+    """The first delimiter that parts the last lines into cells that are mostly numbers."""
+    lines = [line for line in head if not line.startswith("#")]
+    lines = lines[-max(1, min(40, len(lines) // 2, _CHUNK_VALUES // len(max(head, key=len)))) :]
+    for delimiter in [*DELIMITERS, ""]:
+        if 2 * sum(delimiter in line.strip(" ") for line in lines) <= len(lines):
+            continue
+        rows = [_Shape(delimiter, 0, [], False).cells(line) for line in lines]
+        width = sorted(map(len, rows))[len(rows) // 2]
+        columns = list(zip(*(row for row in rows if len(row) == width), strict=True))
+        numeric = [
+            index
+            for index, cells in enumerate(columns)
+            if any(cells) and 2 * sum(number(cell) is not None for cell in cells) > len(cells)
+        ]
+        if numeric and 2 * len(numeric) >= sum(map(any, columns)):
+            commas = any(re.search(r",\d+(?:[eE].*)?$", c) for i in numeric for c in columns[i])
+            points = any(re.search(r",.*\.", cell) for i in numeric for cell in columns[i])
+            empty = [index for index in range(numeric[-1]) if not any(columns[index])]
+            gaps = [index for index in empty if index > numeric[0]]
+            return _Shape(delimiter, width, sorted(numeric + gaps), commas and not points)
+    raise InputError(
+        f"its first {_HEAD_LINES} lines hold no table of numbers. "
+        "Export a row for each sample, parted by commas, semicolons or tabs."
+    )
+
+
+def _numbers_columns(shape: _Shape, line: str) -> bool:
+    """Whether a row of numbers is a header that counts the columns, as pandas writes."""
+    cells = [cell for cell in shape.cells(line) if cell]
+    counts = ([str(i + first) for i in range(len(cells))] for first in (0, 1))
+    return len(cells) > 2 and cells in counts
+
+
+def _header(above: list[str], shape: _Shape) -> list[tuple[str, str]]:
+    """Each column's name and unit, from the last full line or two above the data."""
+    rows = [shape.cells(line.lstrip("# ")) for line in above[-2:]]
+    rows = [[""] * (shape.delimiter == "\t" and len(row) == shape.width - 1) + row for row in rows]
+    full = [row for row in rows if 2 * sum(map(bool, row)) > len(shape.numeric)]
+    units = [cell.strip("()[] ") for cell in rows[-1]] if rows else []
+    if 2 * sum(bool(microvolts_in(u) or seconds_in(u)) for u in units) > len(shape.numeric):
+        names = rows[0] if len(full) == 2 else [f"ch{i}" for i in range(len(units))]
+        return list(zip(names, units + [""] * len(names), strict=False))
+    if not rows or rows[-1] not in full or len(rows[-1]) > _CHUNK_VALUES // 64:
+        return []
+    if len(rows[-1]) <= shape.numeric[-1] and (shape.delimiter == " " or above[-1][0] == "#"):
+        return []  # a title in words
+    return [split_unit(cell) for cell in rows[-1]]
+
+
+def _check_header(shape: _Shape, header: list[tuple[str, str]]) -> None:
+    if header and len(header) <= shape.numeric[-1]:
+        raise InputError(
+            f"it has {shape.width} values a row under {len(header)} headings. "
+            "If commas mark decimals, part the columns with semicolons or tabs."
+        )
+
+
+def _parse(lines: Iterator[_Line], shape: _Shape, repeated: set[str]) -> NDArray[np.float64]:
+    data = (line for line in lines if not line[1].startswith("#") and line[1] not in repeated)
+    blocks = []
+    while chunk := list(islice(data, max(1, _CHUNK_VALUES // shape.width))):
+        try:
+            blocks.append(_parse_plain([line for _, line in chunk], shape))
+        except ValueError:
+            blocks.append(np.array([_parse_line(*line, shape) for line in chunk]))
+    check_size(len(blocks), 1)
+    return np.concatenate(blocks)
+
+
+def _parse_plain(lines: list[str], shape: _Shape) -> NDArray[np.float64]:
+    """The fast way, for rows of nothing but plain numbers."""
+    if shape.decimal_comma:
+        if shape.delimiter == "," or any("." in line for line in lines):
+            raise ValueError("not plain")
+        lines = [line.replace(",", ".") for line in lines]
+    delimiter = shape.delimiter.strip(" ") or None
+    if delimiter and any(line.count(delimiter) != shape.width - 1 for line in lines):
+        raise ValueError("not plain")
+    columns = shape.numeric if delimiter else None
+    block = np.loadtxt(lines, delimiter=delimiter, usecols=columns, ndmin=2, comments=None)
+    if block.shape[1] != len(shape.numeric):
+        raise ValueError("not plain")
+    return block
+
+
+def _parse_line(place: int, line: str, shape: _Shape) -> list[float]:
+    cells = shape.cells(line)
+    if len(cells) <= shape.numeric[-1] or any(cells[shape.width :]):
+        raise InputError(
+            f"line {place} has {len(cells)} values where the others have {shape.width}. "
+            "If the file is cut short, copy it again; else correct or delete that line."
+        )
+    values = []
+    for cell in (cells[column] for column in shape.numeric):
+        value = number(cell)
+        grouped = r"-?[1-9]\d{0,2}\.\d{3}" if shape.decimal_comma else r"-?[1-9]\d{0,2},\d{3}"
+        if value is None or re.fullmatch(grouped, cell):
+            doubt = "no number" if value is None else "either thousands or decimals"
+            raise InputError(
+                f"line {place} has {cell[:40]!r}, which is {doubt}. "
+                "Correct or delete that line, or export plain numbers."
+            )
+        values.append(value)
+    return values
+
+
+def _row_names(path: Path, shape: _Shape, first_line: int) -> list[tuple[str, str]]:
+    rows = (line for place, line in _lines(path) if place >= first_line and line[0] != "#")
+    return [split_unit(shape.cells(line[:1000])[0]) for line in rows]
+
+
+def _channels(headings: list[tuple[str, str]], unit: str, table: Matrix) -> list[Channel]:
+    channels = [
+        named_channel(name or f"column {i}", own or unit, table, i)
+        for i, (name, own) in enumerate(headings)
+    ]
+    if channels[0].kind is Kind.EMG and heads_a_clock(table):
+        has_time = any(channel.kind is Kind.TIME for channel in channels)
+        channels[0] = replace(channels[0], kind=Kind.COUNTER if has_time else Kind.TIME, unit=None)
+    return channels
+
+
+def _stated_rate(above: list[str]) -> float | None:
+    """From a line such as `Sampling rate: 2048 Hz`."""
+    pattern = r"([^\W\d][^:=;,\t\d]*)[:=;,\t \"]+(\d+(?:[.,]\d+)?)(?!\d)\s*(k?)"
+    for name, value, kilo in re.findall(pattern, "\n".join(line[:300] for line in above)):
+        if key_of(name) in RATE_NAMES and not re.fullmatch(r"\d{1,2}[.,]\d{3}", value + kilo):
+            return float(value.replace(",", ".")) * (1000 if kilo else 1)
+    return None
+
+
+def _stated_unit(above: list[str]) -> str:
+    """From a line such as `Unit: mV`."""
+    found = re.findall(r"\bunits?\W+(\w+)", "\n".join(above), re.IGNORECASE)
+    return next(filter(microvolts_in, found), "")

@@ -9,6 +9,7 @@ import numpy as np
 from myobridge.errors import InputError
 from myoedge._atomic import StrPath
 from myoedge._npz import naming_file
+from myoedge._raw import is_raw
 from myohost.formats._arrays import read_npy
 from myohost.formats._brainvision import read_brainvision
 from myohost.formats._contents import Contents, Reader, Request, SamplesIn, cut_short, listing
@@ -17,12 +18,14 @@ from myohost.formats._edf import read_edf
 from myohost.formats._mat import read_mat
 from myohost.formats._native import read_npz
 from myohost.formats._otb import read_otb4, read_otb_plus
+from myohost.formats._raw import read_myorec
 from myohost.formats._selection import Selection, select
 from myohost.formats._xdf import read_xdf
 from myohost.recording import Grid, Recording
 
 READERS: dict[str, Reader] = {
     ".npz": read_npz,
+    ".myorec": read_myorec,
     ".npy": read_npy,
     ".mat": read_mat,
     ".otb+": read_otb_plus,
@@ -112,6 +115,8 @@ def _reader_for(path: Path) -> Reader:
         raise InputError("there is no such file. Check the path.")
     if not path.stat().st_size:
         raise InputError("the file is empty. Copy or export it again.")
+    if is_raw(path):  # a recorder that was killed leaves this under any name
+        return read_myorec
     if path.suffix.lower() in (".eeg", ".vmrk"):
         raise InputError("it is one part of a BrainVision set. Give the .vhdr file.")
     if path.suffix.lower() not in READERS:

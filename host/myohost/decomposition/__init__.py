@@ -1,7 +1,23 @@
-"""Find motor units in high-density EMG, judge them and correct them."""
+"""Find motor units in high-density EMG, judge them and correct them. See docs/decomposition.md."""
 
 from myohost.decomposition._decompose import METHODS, decompose
+from myohost.decomposition._editor import Editor
+from myohost.decomposition._file import read_units, write_units
+from myohost.decomposition._fitting import fit_filters
 from myohost.decomposition._result import Decomposition, Unit
+from myohost.decomposition._tracking import sources, track_units
 from myohost.decomposition._trains import agreement
 
-__all__ = ["METHODS", "Decomposition", "Unit", "agreement", "decompose"]
+__all__ = [
+    "METHODS",
+    "Decomposition",
+    "Editor",
+    "Unit",
+    "agreement",
+    "decompose",
+    "fit_filters",
+    "read_units",
+    "sources",
+    "track_units",
+    "write_units",
+]

@@ -11,7 +11,7 @@ from myohost._progress import Progress, no_progress
 from myohost.conditioning import Conditioning
 from myohost.decomposition import _ckc
 from myohost.decomposition._arrays import Train
-from myohost.decomposition._preparation import channel_groups, grid_space, plan
+from myohost.decomposition._preparation import GridSpace, channel_groups, plan
 from myohost.decomposition._refinement import Report
 from myohost.decomposition._result import Decomposition
 from myohost.decomposition._space import Space
@@ -59,17 +59,16 @@ def decompose(
     settings = plan(recording, conditioning, bad_channels, taps, lag)
     groups = channel_groups(recording, settings.bad_channels)
 
-    def report(grid: int, done: float) -> None:
-        progress("Decomposing", (grid + done) / len(groups))
+    def report(number: int, done: float) -> None:
+        progress("Decomposing", (number + done) / len(groups))
 
     units = []
-    for grid, channels in enumerate(groups):
-        report(grid, 0.0)
-        space = grid_space(recording, channels, settings)
-        rng = np.random.default_rng([seed, grid])
-        trains = search(space, rng, rounds or default_rounds, partial(report, grid))
-        trains = space.recentred(trains, finely=True)
-        units += make_units(space, channels, recording, trains, redetect=True)
+    for number, channels in enumerate(groups):
+        report(number, 0.0)
+        grid = GridSpace(recording, channels, settings)
+        rng = np.random.default_rng([seed, number])
+        trains = search(grid.space, rng, rounds or default_rounds, partial(report, number))
+        units += make_units(grid, grid.space.recentred(trains, finely=True), redetect=True)
     accepted, rejected = vet(units, recording.fs, min_sil)
     progress("Decomposing", 1.0)
     return replace(

@@ -10,7 +10,7 @@ from myobridge.errors import InputError
 from myohost.channels import find_bad_channels
 from myohost.conditioning import Conditioning, condition, design_conditioning
 from myohost.decomposition._arrays import Floats, Train
-from myohost.decomposition._result import Decomposition
+from myohost.decomposition._result import Decomposition, Unit
 from myohost.decomposition._space import Space
 from myohost.recording import Recording
 
@@ -19,7 +19,7 @@ _MIN_FS = 500.0
 _MAX_TAPS = 64
 _GRID_CHANNELS, _MAX_GRID_CHANNELS = 64, 96
 _ARTEFACT_POWER = 25.0  # times the power that a hundredth of the recording exceeds
-_SETTLE_S = 0.05
+_SETTLE_S = 0.025  # of the high-pass filter; the taps see a spoilt sample for about as long again
 
 
 def plan(
@@ -94,12 +94,36 @@ def grid_signal(
         spoilt |= power > _ARTEFACT_POWER * np.quantile(power[~spoilt], 0.99)
     settle = round(_SETTLE_S * recording.fs)
     signal[_widened(spoilt, settle // 8, settle)] = 0
-    return signal, _widened(spoilt, settle // 4, 2 * settle)
+    return signal, _widened(spoilt, settle // 8, 2 * settle)
 
 
-def grid_space(recording: Recording, channels: NDArray[np.int64], settings: Decomposition) -> Space:
-    signal, blank = grid_signal(recording, channels, settings.conditioning)
-    return Space(signal, recording.fs, settings.taps, settings.lag, blank)
+class GridSpace:
+    """The `Space` of some channels of a recording."""
+
+    def __init__(
+        self, recording: Recording, channels: NDArray[np.int64], settings: Decomposition
+    ) -> None:
+        signal, blank = grid_signal(recording, channels, settings.conditioning)
+        self.recording, self.channels = recording, channels
+        self.space = Space(signal, recording.fs, settings.taps, settings.lag, blank)
+
+    def widen(self, values: Floats) -> Floats:
+        """Rows over the grid's channels as rows over all channels."""
+        wide = np.zeros((len(values), self.recording.n_channels), np.float32)
+        wide[:, self.channels] = values
+        return wide
+
+
+def units_by_grid(units: Iterable[Unit]) -> list[tuple[NDArray[np.int64], list[int]]]:
+    """Each set of channels that filters cover, with the numbers of its units."""
+    grids: dict[tuple[int, ...], list[int]] = {}
+    for number, unit in enumerate(units):
+        grids.setdefault(tuple(channels_of(unit)), []).append(number)
+    return [(np.array(channels), numbers) for channels, numbers in grids.items() if channels]
+
+
+def channels_of(unit: Unit) -> NDArray[np.int64]:
+    return np.flatnonzero(unit.filter.any(axis=0))
 
 
 def _widened(marked: NDArray[np.bool_], before: int, after: int) -> Train:
@@ -112,10 +136,6 @@ def _widened(marked: NDArray[np.bool_], before: int, after: int) -> Train:
 
 
 def _check_recording(recording: Recording) -> None:
-    if recording.emg.ndim != 2 or recording.n_channels == 0:
-        raise InputError(
-            f"{recording.source} must hold samples x channels; its shape is {recording.emg.shape}."
-        )
     if not recording.fs >= _MIN_FS:
         raise InputError(
             f"{recording.source} is sampled at {recording.fs:g} Hz, too slowly to tell motor units "

@@ -1,6 +1,8 @@
 """What a decomposition finds."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -55,6 +57,7 @@ class Decomposition:
         first_sample: Where the decomposed span starts in the file.
         n_samples: The length of that span.
         source: The recording's name.
+        reading: Where a command wrote the file, the arguments that it gave to `read_recording`.
     """
 
     fs: float
@@ -70,6 +73,7 @@ class Decomposition:
     first_sample: int = 0
     n_samples: int = 0
     source: str = "recording"
+    reading: Mapping[str, Any] = field(default_factory=dict)
 
     @property
     def spikes(self) -> NDArray[np.int64]:

@@ -14,7 +14,7 @@ _RIDGE = 0.1  # of the noise floor, taken as the mean of the lower half of the s
 _ROWS_AT_ONCE = 4096
 _SOURCE_VALUES_AT_ONCE = 2**21
 _ACTIVITY_PROBES = 48
-_RECENTRE_MS = 12.0
+_MUAP_MARGIN_MS = 12.0
 
 
 class Space:
@@ -40,6 +40,12 @@ class Space:
     def samples(self, ms: float) -> int:
         return max(round(ms * self.fs / 1000), 1)
 
+    @property
+    def muap_window(self) -> tuple[int, int]:
+        """The first row and the number of rows of a MUAP, centred on the filter's span."""
+        span, margin = (self.taps - 1) * self.lag, self.samples(_MUAP_MARGIN_MS)
+        return -span - margin, span + 2 * margin + 1
+
     def mean_window(self, train: Train, first: int, rows: int, step: int = 1) -> Floats:
         """The mean over discharges n of `signal[n + first + step * arange(rows)]`."""
         weights = np.full(len(train), 1 / max(len(train), 1), np.float32)
@@ -55,8 +61,10 @@ class Space:
         return (vectors @ self.whitening).reshape(len(vectors), self.taps, self.signal.shape[1])
 
     def sources(self, vectors: Floats) -> Iterator[Floats]:
-        """The source of each separation vector, computed a few at a time to bound memory."""
-        filters = self.filters(vectors)
+        return self.run(self.filters(vectors))
+
+    def run(self, filters: Floats) -> Iterator[Floats]:
+        """The source of each filter, computed a few at a time to bound memory."""
         at_once = max(_SOURCE_VALUES_AT_ONCE // len(self.signal), 8)
         for first in range(0, len(filters), at_once):
             sources = self.convolver(filters[first : first + at_once])
@@ -75,9 +83,11 @@ class Space:
             total += source * source
         return total / _ACTIVITY_PROBES
 
-    def recentred(self, trains: Sequence[Train], *, finely: bool = False) -> list[Train]:
+    def recentred(
+        self, trains: Sequence[Train], *, finely: bool = False, reach_ms: float = 12.0
+    ) -> list[Train]:
         """Delay each train so that the filter's span covers the most telling part of its MUAP."""
-        reach = self.samples(_RECENTRE_MS) // self.lag * self.lag
+        reach = self.samples(reach_ms) // self.lag * self.lag
         shifts = np.arange(-reach, reach + 1, self.lag * (1 if finely else 2))
         rows = (reach - shifts[:, None]) // self.lag + np.arange(self.taps)
         windows = np.empty((len(trains), len(shifts), len(self.whitening)), np.float32)

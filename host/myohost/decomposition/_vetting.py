@@ -4,20 +4,19 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from myohost.decomposition import _firing
 from myohost.decomposition._arrays import Floats, Train
 from myohost.decomposition._detection import detect, score, two_means
+from myohost.decomposition._preparation import GridSpace
 from myohost.decomposition._refinement import MIN_DISCHARGES
 from myohost.decomposition._result import Unit
 from myohost.decomposition._space import Space
 from myohost.decomposition._trains import agreement, same_unit
-from myohost.recording import Recording
 
+TOO_FEW = f"fewer than {MIN_DISCHARGES} discharges"
 _FOLDS = 4
 _FOLD_BLOCK_S = 0.5
-_MUAP_MS = 40.0
 _HELD_OUT_SIL_SLACK = 0.03
 _HELD_OUT_AGREEMENT = 0.75
 _STEADY_SHARE = 0.5
@@ -26,31 +25,14 @@ _MIN_PNR_DB = 24.0
 _MIN_MUAP_LIKENESS = 0.6
 
 
-def make_units(
-    space: Space,
-    channels: NDArray[np.int64],
-    recording: Recording,
-    trains: Sequence[Train],
-    *,
-    redetect: bool,
-) -> list[Unit]:
+def make_units(grid: GridSpace, trains: Sequence[Train], *, redetect: bool) -> list[Unit]:
     """Fit a filter to each train and score it. With `redetect`, its peaks replace the train."""
-    vectors = space.whitened_means(trains)
-    units = []
-    for train, weights, source in zip(
-        trains, space.filters(vectors), space.sources(vectors), strict=True
-    ):
-        discharges = detect(source, space.fs).train if redetect else train
-        height = source[discharges].sum() / max(len(discharges), 1)
-        unit = _describe(space, recording, source, discharges)
-        units.append(
-            replace(
-                unit,
-                filter=_widen(weights / (height or 1), channels, recording.n_channels),
-                muap=_widen(unit.muap, channels, recording.n_channels),
-            )
-        )
-    return units
+    space = grid.space
+    filters = space.filters(space.whitened_means(trains))
+    return [
+        describe(grid, weights, source, detect(source, space.fs).train if redetect else train)
+        for train, weights, source in zip(trains, filters, space.run(filters), strict=True)
+    ]
 
 
 def vet(units: Sequence[Unit], fs: float, min_sil: float) -> tuple[list[Unit], list[Unit]]:
@@ -59,7 +41,7 @@ def vet(units: Sequence[Unit], fs: float, min_sil: float) -> tuple[list[Unit], l
     rejected = []
     for unit in sorted(units, key=lambda unit: -unit.sil):
         twins = (n for n, u in enumerate(accepted) if same_unit(unit.discharges, u.discharges, fs))
-        reason = next((f"duplicate of unit {n}" for n in twins), _fault(unit, fs, min_sil))
+        reason = next((f"duplicate of unit {n}" for n in twins), fault(unit, fs, min_sil))
         if reason:
             rejected.append(replace(unit, rejection=reason))
         else:
@@ -67,9 +49,9 @@ def vet(units: Sequence[Unit], fs: float, min_sil: float) -> tuple[list[Unit], l
     return accepted, rejected
 
 
-def _fault(unit: Unit, fs: float, min_sil: float) -> str:
+def fault(unit: Unit, fs: float, min_sil: float) -> str:
     if len(unit.discharges) < MIN_DISCHARGES:
-        return f"fewer than {MIN_DISCHARGES} discharges"
+        return TOO_FEW
     if unit.sil < min_sil:
         return f"SIL under {min_sil:g}"
     if unit.held_out_sil < min_sil - _HELD_OUT_SIL_SLACK:
@@ -83,8 +65,10 @@ def _fault(unit: Unit, fs: float, min_sil: float) -> str:
     return ""
 
 
-def _describe(space: Space, recording: Recording, source: Floats, train: Train) -> Unit:
-    fs, rows = space.fs, space.samples(_MUAP_MS)
+def describe(grid: GridSpace, weights: Floats, source: Floats, train: Train) -> Unit:
+    """The unit that a filter over the grid's channels, its source and its discharges make."""
+    space, recording, fs = grid.space, grid.recording, grid.space.fs
+    height = float(source[train].sum()) / max(len(train), 1)
     sil, pnr_db = score(source, train, fs)
     held_out = detect(_held_out_source(space, train), fs)
     rate_hz, interval_cov = _firing.rate_and_variability(train, fs)
@@ -93,10 +77,10 @@ def _describe(space: Space, recording: Recording, source: Floats, train: Train) 
         "three pulse heights": _has_two_levels(source[train]),
         "irregular MUAP": _muap_likeness(space, train) < _MIN_MUAP_LIKENESS,
         "no rate pattern": not _firing.has_pattern(train, fs, recording.target),
-        f"fewer than {MIN_DISCHARGES} discharges": len(train) < MIN_DISCHARGES,
+        TOO_FEW: len(train) < MIN_DISCHARGES,
     }
     return Unit(
-        filter=np.zeros((0, 0), np.float32),
+        filter=grid.widen(weights / height if height > 0 else weights),
         discharges=train + recording.first_sample,
         sil=sil,
         pnr_db=pnr_db,
@@ -105,7 +89,7 @@ def _describe(space: Space, recording: Recording, source: Floats, train: Train) 
         rate_hz=rate_hz,
         interval_cov=interval_cov,
         recruitment=_firing.recruitment(train, fs, recording.target),
-        muap=space.mean_window(train, -(rows + (space.taps - 1) * space.lag) // 2, rows),
+        muap=grid.widen(space.mean_window(train, *space.muap_window)),
         concerns=tuple(name for name, met in criteria.items() if met),
     )
 
@@ -132,9 +116,3 @@ def _muap_likeness(space: Space, train: Train) -> float:
     """The cosine between the whitened MUAPs of the earlier and the later discharges."""
     early, late = space.whitened_means(np.array_split(train, 2))
     return float(early @ late / max(np.linalg.norm(early) * np.linalg.norm(late), 1e-30))
-
-
-def _widen(values: Floats, channels: NDArray[np.int64], n_channels: int) -> Floats:
-    wide = np.zeros((len(values), n_channels), np.float32)
-    wide[:, channels] = values
-    return wide

@@ -1,0 +1,66 @@
+"""What the commands that write a units file share."""
+
+import math
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from myobridge.errors import InputError
+from myoedge._atomic import check_writable
+from myoedge._table import format_table
+
+if TYPE_CHECKING:
+    from myohost.decomposition import Decomposition, Unit
+
+_HEADER = ("discharges", "SIL", "held out", "PNR dB", "rate Hz", "CoV", "recruited at")
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
+    """Refuse an output that cannot be written, or would replace an input or another output."""
+    taken = {path.resolve() for path in inputs if path}
+    for path in filter(None, outputs):
+        check_writable(path)
+        if path.resolve() in taken:
+            raise InputError(f"{path} is already an input or an output. Give a new name.")
+        taken.add(path.resolve())
+
+
+def write_and_show(decomposition: "Decomposition", output: Path, spikes: Path | None) -> None:
+    from myohost.decomposition import write_units
+    from myohost.formats import write_spikes
+
+    write_units(output, decomposition)
+    if spikes:
+        write_spikes(spikes, decomposition.spikes, decomposition.fs)
+    if decomposition.units:
+        click.echo(_table("unit", "concerns", decomposition.units) + "\n")
+    if decomposition.rejected:
+        click.echo(_table("rejected", "reason", decomposition.rejected) + "\n")
+    if decomposition.bad_channels:
+        click.echo(f"Channels left out: {', '.join(map(str, decomposition.bad_channels))}.")
+    count = len(decomposition.units)
+    click.echo(f"Wrote {count} unit{'' if count == 1 else 's'} to {output}.")
+
+
+def _table(first: str, last: str, units: Sequence["Unit"]) -> str:
+    rows = [
+        (
+            number,
+            len(unit.discharges),
+            _figure(unit.sil, ".3f"),
+            _figure(unit.held_out_sil, ".3f"),
+            _figure(unit.pnr_db, ".1f"),
+            _figure(unit.rate_hz, ".1f"),
+            _figure(unit.interval_cov, ".2f"),
+            _figure(unit.recruitment, "#.3g"),
+            unit.rejection or ", ".join(unit.concerns),
+        )
+        for number, unit in enumerate(units)
+    ]
+    return format_table((first, *_HEADER, last), rows)
+
+
+def _figure(value: float, spec: str) -> str:
+    return format(value, spec) if math.isfinite(value) else "-"

@@ -1,0 +1,81 @@
+"""Run the filters of one recording on another."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from myohost.channels import find_bad_channels
+from myohost.decomposition._arrays import Floats
+from myohost.decomposition._convolver import Convolver
+from myohost.decomposition._detection import detect
+from myohost.decomposition._preparation import (
+    GridSpace,
+    check_compatible,
+    grid_signal,
+    plan,
+    units_by_grid,
+)
+from myohost.decomposition._result import Decomposition, Unit
+from myohost.decomposition._vetting import describe, fault
+from myohost.recording import Recording
+
+_MIN_SIL = 0.85
+_MIN_HEIGHT = 0.5  # of the unit's own; what other units leak into its source is lower
+_NOT_FOUND = "not found"
+
+
+def sources(decomposition: Decomposition, recording: Recording) -> Floats:
+    """Samples x units: each unit's source, near 1 at its discharges and 0 in gaps and artefacts."""
+    check_compatible(decomposition, recording)
+    out = np.zeros((len(decomposition.units), recording.n_samples), np.float32)
+    for channels, numbers in units_by_grid(decomposition.units):
+        signal, blank = grid_signal(recording, channels, decomposition.conditioning)
+        convolver = Convolver(signal, decomposition.taps, decomposition.lag)
+        for number in numbers:
+            out[number] = convolver(decomposition.units[number].filter[None, :, channels])[0]
+            out[number, blank] = 0
+    return out.T
+
+
+def track_units(decomposition: Decomposition, recording: Recording) -> Decomposition:
+    """The same units, under the same numbers, in another recording of the same placement.
+
+    Each unit's filter is tried as it is, and as renewed from its MUAP and the new recording's
+    covariance, which copes with newly recruited units and lost channels. The clearer is kept. A
+    unit that neither shows has no discharges, and the concern "not found".
+    """
+    check_compatible(decomposition, recording)
+    bad = {*decomposition.bad_channels, *find_bad_channels(recording)}
+    settings = plan(
+        recording, decomposition.conditioning, bad, decomposition.taps, decomposition.lag
+    )
+    units = [_lost(unit) for unit in decomposition.units]
+    for channels, numbers in units_by_grid(decomposition.units):
+        good = np.setdiff1d(channels, list(bad))
+        if len(good):
+            grid = GridSpace(recording, good, settings)
+            for number in numbers:
+                units[number] = _follow(grid, decomposition.units[number])
+    return replace(settings, units=tuple(units), method="tracked", seed=decomposition.seed)
+
+
+def _follow(grid: GridSpace, unit: Unit) -> Unit:
+    space = grid.space
+    first, rows = space.muap_window
+    filters = unit.filter[None, :, grid.channels]
+    if len(unit.muap) == rows:
+        taps = unit.muap[-first - space.lag * np.arange(space.taps)][:, grid.channels]
+        vector = space.whitening @ taps.ravel()
+        renewed = space.filters(vector[None] / max(float(vector @ vector), 1e-30))
+        filters = np.concatenate([filters, renewed])
+    tries = []
+    for weights, source in zip(filters, space.run(filters), strict=True):
+        train = detect(source, space.fs).train
+        if len(train) and source[train].mean() >= _MIN_HEIGHT:
+            tries.append(describe(grid, weights, source, train))
+    clear = [found for found in tries if not fault(found, space.fs, _MIN_SIL)]
+    return max(clear, key=lambda found: found.sil, default=_lost(unit))
+
+
+def _lost(unit: Unit) -> Unit:
+    return Unit(unit.filter, unit.discharges[:0], 0.0, 0.0, muap=unit.muap, concerns=(_NOT_FOUND,))

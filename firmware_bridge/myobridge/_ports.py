@@ -88,6 +88,10 @@ class SerialPort:
         except OSError as error:
             raise self._gone(error) from error
 
+    def fileno(self) -> int:
+        """The descriptor, which does not block. POSIX only."""
+        return self._serial.fileno()
+
     def close(self) -> None:
         with suppress(OSError):
             self._serial.close()

@@ -1,9 +1,45 @@
-"""The table of drivers."""
+"""The table of drivers. A new amplifier is one file and one line here."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
+from myobridge.amplifiers._emager import EmagerSender, EmagerSource
+from myobridge.amplifiers._link_sender import LinkSender
 from myobridge.amplifiers._link_source import LinkSource
-from myobridge.amplifiers._source import Source
+from myobridge.amplifiers._lsl_sender import LslSender
+from myobridge.amplifiers._lsl_source import LslSource
+from myobridge.amplifiers._otb import OtbSender, OtbSource
+from myobridge.amplifiers._sender import Sender
+from myobridge.amplifiers._source import Source, Stream
 from myobridge.amplifiers._wire import Wire
 from myobridge.errors import InputError
+
+
+class Driver(NamedTuple):
+    """Both ends take `options`; only the source takes `source_options`."""
+
+    source: Callable[[Wire, float | None], Source]
+    sender: Callable[[Wire, Stream], Sender]
+    address: str
+    options: str
+    source_options: str = ""
+
+
+_LSL_OPTIONS = "channels unit uv_per_count counter counter_bits buffer_s source_id host"
+_SESSANTAQUATTRO = Driver(OtbSource, OtbSender, "HOST[:PORT]", "channels fs inputs gain highpass")
+_MUOVI = Driver(OtbSource, OtbSender, "HOST[:PORT]", "channels")
+
+DRIVERS = {
+    "serial": Driver(LinkSource, LinkSender, "PATH", "baud", "channels"),
+    "lsl": Driver(LslSource, LslSender, "NAME", "", _LSL_OPTIONS),
+    "emager": Driver(EmagerSource, EmagerSender, "PATH", "channels fs uv_per_count baud order"),
+    "emager3": Driver(EmagerSource, EmagerSender, "PATH", "channels fs uv_per_count baud"),
+    "sessantaquattro": _SESSANTAQUATTRO,
+    "sessantaquattro+": _SESSANTAQUATTRO,
+    "muovi": _MUOVI,
+    "muovi+": _MUOVI,
+    "quattrocento": Driver(OtbSource, OtbSender, "HOST[:PORT]", "channels fs grids"),
+}
 
 
 def open_source(wire: str, *, uv_per_count: float | None = None) -> Source:
@@ -11,7 +47,31 @@ def open_source(wire: str, *, uv_per_count: float | None = None) -> Source:
 
     `uv_per_count` is the step to use where the wire has none, as on an LSL stream of floats.
     """
-    parsed = Wire.parse(wire)
-    if parsed.driver != "serial" or not parsed.address:
-        raise InputError(f"{wire!r} is not a wire. Write serial:PATH.")
-    return LinkSource(parsed)
+    parsed, driver = _look_up(wire, receiving=True)
+    return driver.source(parsed, uv_per_count)
+
+
+def open_sender(wire: str, stream: Stream) -> Sender:
+    parsed, driver = _look_up(wire, receiving=False)
+    return driver.sender(parsed, stream)
+
+
+def _look_up(text: str, *, receiving: bool) -> tuple[Wire, Driver]:
+    wire = Wire.parse(text)
+    driver = DRIVERS.get(wire.driver)
+    if driver is None:
+        forms = ", ".join(f"{name}:{known.address}" for name, known in DRIVERS.items())
+        raise InputError(f"{text!r} is not a wire. Write one of {forms}.")
+    if not wire.address:
+        raise InputError(
+            f"{text!r} has no address, and there is no default. "
+            f"Write {wire.driver}:{driver.address}."
+        )
+    allowed = driver.options.split() + (driver.source_options.split() if receiving else [])
+    for option in wire.options:
+        if option not in allowed:
+            raise InputError(
+                f"{wire}: {option} is not an option of this end of the wire. "
+                f"It takes {', '.join(allowed) or 'none'}."
+            )
+    return wire, driver

@@ -18,7 +18,7 @@ _HELLO_EVERY_S = 0.25
 
 
 class LinkSource(Receiver):
-    def __init__(self, wire: Wire) -> None:
+    def __init__(self, wire: Wire, uv_per_count: float | None) -> None:
         super().__init__(wire)
         self._baud = round(wire.positive("baud") or DEFAULT_BAUD)
         self._port: SerialPort | None = None
@@ -111,7 +111,7 @@ class LinkSource(Receiver):
     def _place(self, counts: Counts, counter: int, arrival_s: float) -> None:
         if self._columns is not None:
             counts = counts.take(self._columns, axis=1)
-        self._deliver(self._timeline.counted(counts, arrival_s, counter, messages.COUNTER_MODULUS))
+        self._deliver(self._timeline.place(counts, arrival_s, counter, messages.COUNTER_MODULUS))
 
     def _changed(self) -> Disconnected:
         return Disconnected(f"{self._wire}: the sender has changed its rate, channels or scale.")

@@ -12,7 +12,6 @@ class Timeline:
 
     def __init__(self, fs: float) -> None:
         self.fs = fs
-        self.position = 0
         self._expected: int | None = None
         self._last_arrival_s: float | None = None
         self._interrupted = False
@@ -21,9 +20,14 @@ class Timeline:
         """The connection broke, so the counter may have restarted."""
         self._interrupted = True
 
-    def counted(self, counts: Counts, arrival_s: float, counter: int, modulus: int) -> Block:
+    def forget_counter(self) -> None:
+        """The next counter has nothing to do with the last one."""
+        self._expected = None
+
+    def place(self, counts: Counts, arrival_s: float, counter: int, modulus: int) -> Block:
         """Place samples of which the first has the number `counter`."""
-        gap = self._gap(counter, modulus, self._missed(len(counts), arrival_s))
+        by_clock = self._missed(len(counts), arrival_s)
+        gap = self._gap(counter, modulus, by_clock)
         if gap is not None and gap < 0:
             repeated = min(-gap, len(counts))
             if repeated < len(counts):
@@ -31,16 +35,8 @@ class Timeline:
             return self._advance(Block(counts[repeated:], arrival_s, repeated=repeated))
         self._expected = counter + len(counts)
         if gap is None:
-            return self._after_break(counts, arrival_s)
+            return self._advance(Block(counts, arrival_s, lost=by_clock, estimated=True))
         return self._advance(Block(counts, arrival_s, lost=gap))
-
-    def uncounted(self, counts: Counts, arrival_s: float, suspected_loss: int = 0) -> Block:
-        """Place samples from a wire that has no counter."""
-        if self._last_arrival_s is None:
-            return self._advance(Block(counts, arrival_s))
-        if self._interrupted:
-            return self._after_break(counts, arrival_s)
-        return self._advance(Block(counts, arrival_s, suspected_loss, estimated=suspected_loss > 0))
 
     def _gap(self, counter: int, modulus: int, by_clock: int) -> int | None:
         """Samples lost (above 0) or repeated (below 0); None if the counter cannot tell."""
@@ -60,12 +56,7 @@ class Timeline:
             return 0
         return max(round((arrival_s - self._last_arrival_s) * self.fs) - n_samples, 0)
 
-    def _after_break(self, counts: Counts, arrival_s: float) -> Block:
-        lost = self._missed(len(counts), arrival_s)
-        return self._advance(Block(counts, arrival_s, lost=lost, estimated=True))
-
     def _advance(self, block: Block) -> Block:
-        self.position += block.lost + len(block.counts)
         if len(block.counts) or block.lost:
             self._last_arrival_s = block.arrival_s
             self._interrupted = False

@@ -1,0 +1,148 @@
+"""The driver and the emulator of OT Bioelettronica's amplifiers, over TCP."""
+
+import time
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from myobridge._ports import Absent, Disconnected, Port
+from myobridge.amplifiers._aligner import Aligner
+from myobridge.amplifiers._device import DeviceSource
+from myobridge.amplifiers._otb_models import crc8, model
+from myobridge.amplifiers._sender import Sender, corrupt
+from myobridge.amplifiers._source import Counts, Stream
+from myobridge.amplifiers._tcp import Connection, Endpoint
+from myobridge.amplifiers._wire import Wire
+from myobridge.errors import InputError
+
+_DEAD_S = 3.0  # an amplifier that loses power or Wi-Fi never closes its connection
+_DRAINED_S = 0.1
+
+
+class OtbSource(DeviceSource):
+    _drop_first = True  # the counter ends a frame, and says nothing about the bytes before it
+
+    def __init__(self, wire: Wire, uv_per_count: float | None) -> None:
+        self._model = model(wire)
+        self._endpoint = Endpoint(wire, self._model.port, listens=self._model.calls_host)
+        self._connection: Connection | None = None
+        super().__init__(wire, self._model)
+
+    def close(self) -> None:
+        super().close()
+        self._endpoint.close()
+
+    def _open(self, timeout_s: float) -> Port:
+        connection = self._connection = self._endpoint.open(timeout_s)
+        if not self._model.calls_host:
+            # Started while it still streams for an earlier program, it would lose alignment.
+            connection.write(self._model.stop)
+            deadline = time.monotonic() + _DEAD_S
+            while connection.read(_DRAINED_S) and time.monotonic() < deadline:
+                pass
+        connection.write(self._model.start)
+        return connection
+
+    def _detach(self) -> None:
+        if self._connection is not None:
+            with suppress(Disconnected):
+                self._connection.write(self._model.stop)
+            self._connection.close()
+        self._connection = None
+        super()._detach()
+
+    def _attach(self, timeout_s: float) -> Stream:
+        try:
+            return super()._attach(timeout_s)
+        except Absent:
+            self._check_alive()
+            raise
+
+    def _receive(self, timeout_s: float) -> None:
+        super()._receive(timeout_s)
+        self._check_alive()
+
+    def _check_alive(self) -> None:
+        if self._connection is not None and self._connection.silent_s > _DEAD_S:
+            raise Disconnected(
+                f"{self._wire}: no samples for {_DEAD_S:g} s. "
+                "Check the amplifier's power and network."
+            )
+
+    def _misfit(self, heard: bytes) -> str:
+        driver = self._wire.driver
+        if self._model.calls_host:
+            other = driver.removesuffix("+") if driver.endswith("+") else f"{driver}+"
+            options = {key: value for key, value in self._wire.options.items() if key != "channels"}
+            layout = model(replace(self._wire, driver=other, options=options)).layout
+            if Aligner(layout, drop_first=False).feed(heard):
+                raise InputError(
+                    f"{self._wire}: the frames are those of a {other.capitalize()}. "
+                    f"Write {other}:{self._wire.address}."
+                )
+        return (
+            f"bytes arrive, but not with a {self._model.name}'s sample counter. "
+            "Check the model, then restart the amplifier."
+        )
+
+
+class OtbSender(Sender):
+    def __init__(self, wire: Wire, stream: Stream) -> None:
+        self._wire, self._model = wire, model(wire)
+        self.stream = self._model.stream
+        self._endpoint = Endpoint(wire, self._model.port, listens=not self._model.calls_host)
+        self._connection: Connection | None = None
+        self._commands = b""
+        self._going = False
+
+    def wait(self, timeout_s: float) -> bool:
+        try:
+            if self._connection is None:
+                self._connection = self._endpoint.open(timeout_s)
+            self._obey(self._connection.read(0.0 if self._going else timeout_s))
+        except Absent:
+            time.sleep(timeout_s / 2)  # a refused call returns at once
+        except Disconnected:
+            self._hang_up()
+        return self._going
+
+    def send(self, counts: Counts, first_sample: int, damage: np.random.Generator | None) -> None:
+        if self.wait(0.0) and self._connection is not None:
+            try:
+                self._connection.write(corrupt(self._model.pack(counts, first_sample), damage))
+            except Disconnected:
+                self._hang_up()
+
+    def drop(self) -> None:
+        self._endpoint.close()
+        self._hang_up()
+
+    def close(self) -> None:
+        self.drop()
+
+    def _obey(self, data: bytes) -> None:
+        self._commands += data
+        size = len(self._model.start)
+        while len(self._commands) >= size:
+            command, self._commands = self._commands[:size], self._commands[size:]
+            if self._model.has_crc and crc8(command) != 0:
+                continue
+            self._going = bool(command[self._model.go_at] & 1)
+            if self._going:
+                self._check_format(command)
+            elif self._model.name.startswith("Sessantaquattro"):
+                self._hang_up()
+
+    def _check_format(self, command: bytes) -> None:
+        bytes_and_masks = zip(command, self._model.start, self._model.format_mask, strict=False)
+        if any((asked ^ own) & mask for asked, own, mask in bytes_and_masks):
+            raise InputError(
+                f"{self._wire}: the receiver asks for another rate, gain or number of inputs "
+                f"(command {command[:2].hex(' ')}). Give both ends the same options."
+            )
+
+    def _hang_up(self) -> None:
+        if self._connection is not None:
+            self._connection.close()
+        self._connection, self._commands, self._going = None, b"", False

@@ -1,0 +1,132 @@
+"""Stimulation artefacts: the settings that a bundle carries, and the same C code on a recording."""
+
+import struct
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myobridge.errors import InputError
+from myohost._artefact_stage import Stage
+from myohost.conditioning import design_conditioning
+from myohost.recording import Recording
+
+__all__ = ["Artefacts", "find_pulses", "remove_artefacts"]
+
+_RANGES = {
+    "blank_ms": (1, 100),
+    "template_ms": (0, 100),
+    "threshold_uv": (1, 1e6),
+    "channel_share": (0.01, 1),
+    "memory": (1, 64),
+}
+_MAX_CHANNELS, _MAX_SAMPLES, _MAX_THRESHOLD, _MAX_COUNT = 512, 2048, 2**22, 2**23 - 1
+_FINEST_UV = 0.02
+_TRACK_HZ = 230.0  # no harmonic of 50 or 60 Hz aliases onto the fundamental at this rate
+_BLOCK = 8192
+
+
+@dataclass(frozen=True, kw_only=True)
+class Artefacts:
+    """How the core finds and removes stimulation pulses. The defaults suit trains up to 25 Hz.
+
+    Attributes:
+        blank_ms: Blanked from each pulse on. It should cover the spike and most of the M-wave.
+        template_ms: How long after the blank a template of earlier pulses is subtracted.
+        threshold_uv: The least second difference that counts as a pulse. Strong EMG raises it.
+        channel_share: The share of the channels that must show it in the same sample.
+        memory: About how many pulses the template averages.
+    """
+
+    blank_ms: float = 25.0
+    template_ms: float = 28.0
+    threshold_uv: float = 1000.0
+    channel_share: float = 0.25
+    memory: int = 4
+
+    def __post_init__(self) -> None:
+        for name, (low, high) in _RANGES.items():
+            if not low <= (value := getattr(self, name)) <= high:
+                raise InputError(f"{name} must be from {low:g} to {high:g}; got {value:g}.")
+
+    def section(
+        self, fs: float, n_channels: int, uv_per_count: float, *, mains_hz: float = 0.0
+    ) -> bytes:
+        """These settings as the core's `myo_artefact_config`. `mains_hz` is bridged over blanks."""
+        blank, template = (round(ms * fs / 1000) for ms in (self.blank_ms, self.template_ms))
+        if n_channels > _MAX_CHANNELS or max(blank, template) > _MAX_SAMPLES:
+            raise InputError(
+                f"artefact removal takes {_MAX_CHANNELS} channels and spans of {_MAX_SAMPLES} "
+                f"samples; got {n_channels} and {max(blank, template)}. Use fewer channels or a "
+                "lower rate."
+            )
+        threshold = min(max(round(self.threshold_uv / uv_per_count), 1), _MAX_THRESHOLD)
+        # One electrode that pops is not a pulse, however few there are.
+        quorum = max(round(self.channel_share * n_channels), min(n_channels, 2))
+        spans = (max(blank, 1), template, round(self.memory), max(round(fs / _TRACK_HZ), 1))
+        return struct.pack("<7I", threshold, quorum, *spans, round(mains_hz / fs * 2**32) % 2**32)
+
+
+def remove_artefacts(recording: Recording, artefacts: Artefacts | None = None) -> Recording:
+    """The recording as the core's filters get it, but with its blanked rows as gaps (NaN).
+
+    A recording without pulses is returned itself.
+    """
+    artefacts = artefacts or Artefacts()
+    if not len(find_pulses(recording, artefacts)):
+        return recording
+    # Pulses at 20 Hz have a line at 60 Hz, so the mains can be told only once they are gone.
+    emg, _ = _clean(recording, artefacts, 0.0)
+    mains_hz = min(design_conditioning(emg, recording.fs).notches_hz, default=0.0)
+    emg, blanked = _clean(recording, artefacts, mains_hz)
+    emg[blanked] = np.nan
+    return replace(recording, emg=emg)
+
+
+def find_pulses(recording: Recording, artefacts: Artefacts | None = None) -> NDArray[np.int64]:
+    """The samples of the file at which the core sees a stimulation pulse."""
+    blocks = _clean_blocks(recording, artefacts or Artefacts(), 0.0)
+    found = [rows.start + np.flatnonzero(pulses) for rows, _, _, pulses in blocks]
+    return recording.first_sample + np.concatenate([np.zeros(0, np.int64), *found])
+
+
+def _clean(
+    recording: Recording, artefacts: Artefacts, mains_hz: float
+) -> tuple[NDArray[np.float32], NDArray[np.bool_]]:
+    emg, blanked = recording.emg.astype(np.float32), np.zeros(recording.n_samples, bool)
+    for rows, change_uv, marks, _ in _clean_blocks(recording, artefacts, mains_hz):
+        emg[rows] += change_uv
+        blanked[rows] = marks
+    return emg, blanked
+
+
+def _clean_blocks(
+    recording: Recording, artefacts: Artefacts, mains_hz: float
+) -> Iterator[tuple[slice, NDArray[np.floating], NDArray[np.bool_], NDArray[np.bool_]]]:
+    """For each block: its rows, what the stage adds to them, and which are blanked or a pulse."""
+    step_uv = _step_uv(recording)
+    section = artefacts.section(recording.fs, recording.n_channels, step_uv, mains_hz=mains_hz)
+    stage = Stage(section, recording.n_channels)
+    for start, stop in _spans_between_gaps(recording.emg):
+        stage.reset()
+        for first in range(start, stop, _BLOCK):
+            rows = slice(first, min(first + _BLOCK, stop))
+            scaled = np.nan_to_num(recording.emg[rows] / step_uv)
+            counts = np.rint(scaled.clip(-_MAX_COUNT, _MAX_COUNT)).astype(np.int32, order="C")
+            cleaned = counts.copy()
+            blanked, pulses = stage.process(cleaned)
+            yield rows, (cleaned - counts) * np.float32(step_uv), blanked, pulses
+
+
+def _step_uv(recording: Recording) -> float:
+    """The amplifier's step where it is known and 24 bits of it hold the signal."""
+    ends = [pick.reduce(recording.emg, axis=None, initial=0) for pick in (np.fmin, np.fmax)]
+    peak_uv = float(np.abs(np.nan_to_num(ends, posinf=0, neginf=0)).max())
+    return max(recording.uv_per_count or _FINEST_UV, peak_uv / _MAX_COUNT)
+
+
+def _spans_between_gaps(emg: NDArray[np.floating]) -> list[list[int]]:
+    """Start and stop of each run of rows that hold data: the edge of a gap is not a pulse."""
+    present = ~np.isnan(emg).all(axis=1)
+    return np.flatnonzero(np.diff(present, prepend=False, append=False)).reshape(-1, 2).tolist()

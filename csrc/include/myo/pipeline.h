@@ -1,0 +1,104 @@
+/* From an amplifier's counts to discharges, features and decoded intent, in the caller's memory.
+ * The results are the same to the bit for any block size and on every processor. */
+#ifndef MYO_PIPELINE_H
+#define MYO_PIPELINE_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "myo/bundle.h"
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define MYO_CHANNEL_FLAT 1u
+#define MYO_CHANNEL_SATURATED 2u
+
+typedef struct myo_pipeline myo_pipeline;
+
+/* All zeros is the default. */
+typedef struct myo_options {
+    const char *kernel;     /* one of myo_kernel_name; NULL takes the fastest */
+    int32_t full_scale;     /* the count at which the amplifier saturates; 0 takes the bundle's */
+    bool frozen_thresholds; /* keep the trained centroids instead of tracking them */
+} myo_options;
+
+typedef struct myo_spike {
+    int64_t unit;
+    int64_t sample; /* of the source's peak, counted from the last reset */
+} myo_spike;
+
+/* Where one call puts its results. The caller sets the pointers and the room; the call sets the
+ * counts. Whatever is NULL is not stored. */
+typedef struct myo_results {
+    myo_spike *spikes; /* in order of time */
+    size_t spike_room;
+    size_t n_spikes;
+    int64_t *window_ends; /* the last sample of each feature window */
+    int16_t *features;    /* windows x n_features: counts in Q4, then log2 RMS in Q8 */
+    int32_t *outputs;     /* windows x n_outputs: Q15 of full scale, or a class */
+    size_t window_room;
+    size_t n_windows;
+    int32_t *filtered; /* samples x n_channels, with the bundle's gain_shift fractional bits */
+    int32_t *sources;  /* samples x n_units */
+} myo_results;
+
+/* The kernels that run on this processor, fastest first; NULL past the last, which is "scalar". */
+const char *myo_kernel_name(size_t index);
+
+/* For benchmarks: run a kernel's multiply-add on registers alone, which is the processor's peak.
+ * Returns the number of multiply-adds, or 0 if the kernel has no such loop. */
+uint64_t myo_kernel_burst(const char *kernel, uint32_t rounds);
+
+/* Bytes of working memory for `bundle`, at any alignment. */
+size_t myo_pipeline_size(const myo_bundle *bundle);
+
+/* Lay a pipeline out in `memory`. The bundle's bytes must outlive it; the view need not. `options`
+ * may be NULL. One pipeline serves one thread at a time, and there is nothing to free. */
+myo_status myo_pipeline_init(myo_pipeline **pipeline, void *memory, size_t size,
+                             const myo_bundle *bundle, const myo_options *options);
+
+/* Forget everything seen, and count samples from 0 again. */
+void myo_pipeline_reset(myo_pipeline *pipeline);
+
+/* The room that a call with n_samples needs. */
+size_t myo_max_spikes(const myo_pipeline *pipeline, size_t n_samples);
+size_t myo_max_windows(const myo_pipeline *pipeline, size_t n_samples);
+
+/* Take n_samples x n_channels counts. Values beyond 24 bits saturate. With too little room,
+ * nothing is taken and the status is MYO_ERROR_ROOM. */
+myo_status myo_process_i16(myo_pipeline *pipeline, const int16_t *counts, size_t n_samples,
+                           myo_results *results);
+myo_status myo_process_i32(myo_pipeline *pipeline, const int32_t *counts, size_t n_samples,
+                           myo_results *results);
+
+/* Account for lost samples. The timeline moves on, features are corrected for the gap, and no
+ * discharge is reported from a filter that straddles it. Windows that end in it are dropped. */
+void myo_skip(myo_pipeline *pipeline, uint32_t n_samples);
+
+/* Samples taken or skipped since the last reset. */
+int64_t myo_sample_count(const myo_pipeline *pipeline);
+
+/* Samples blanked as stimulation artefact since the last reset. */
+uint64_t myo_blanked_count(const myo_pipeline *pipeline);
+
+/* Values that saturated inside the pipeline since the last reset. */
+uint64_t myo_clipped_count(const myo_pipeline *pipeline);
+
+/* MYO_CHANNEL_* for each channel, over the last 1/32 s of unblanked samples. Channels that the
+ * bundle leaves out are never flagged. */
+const uint8_t *myo_channel_flags(const myo_pipeline *pipeline);
+
+/* The present threshold of a unit, in the scale of its source; 0 if there is no such unit. */
+int32_t myo_threshold(const myo_pipeline *pipeline, uint32_t unit);
+
+/* Run the bundle's test signal through every stage and compare the digest with the one that the
+ * host stored. Resets the pipeline. `digest` may be NULL. */
+myo_status myo_self_test(myo_pipeline *pipeline, uint32_t *digest);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,65 @@
+/* The inner loops, once for each instruction set. portable.h defines what each must compute;
+ * tests/csrc/test_kernels.c holds every kernel to it, bit for bit. */
+#ifndef MYO_KERNEL_H
+#define MYO_KERNEL_H
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#include "myo/format.h"
+
+/* What myo_kernel.difference keeps between rows. Each array is `width` long. */
+typedef struct myo_difference {
+    size_t width;
+    uint32_t gain_shift;
+    int32_t full_scale;
+    const int32_t *used; /* -1 for a channel in use, else 0 */
+    int32_t *previous;
+    int32_t *moved;   /* non-zero once the channel has changed */
+    int32_t *at_rail; /* how many samples reached full_scale */
+} myo_difference;
+
+/* out[r][o] = sum over i < length of x[r][i] * weights[o][i]. `length` and `x_stride` are multiples
+ * of 16, and rows of x may overlap. The bundle's bounds keep every partial sum within 32 bits. */
+typedef struct myo_product {
+    const int16_t *x;
+    size_t x_stride;
+    size_t n_rows;
+    const int16_t *weights;
+    size_t length;
+    size_t n_outputs;
+    int32_t *out;
+    size_t out_stride;
+} myo_product;
+
+/* A `width` is a multiple of 16; an `n` is any number from 1. */
+typedef struct myo_kernel {
+    const char *name;
+    bool (*available)(void);
+    void (*widen)(const int16_t *counts, int32_t *row, size_t n);
+    uint32_t (*difference)(const myo_difference *state, int32_t *row);
+    void (*biquad)(const myo_biquad *biquad, int32_t *state, int32_t *rows, size_t n_rows,
+                   size_t width);
+    void (*add_energy)(const int32_t *row, uint64_t *energy, size_t width);
+    uint32_t (*normalise)(const int32_t *row, int16_t *out, size_t n);
+    uint32_t (*narrow)(const int32_t *row, int16_t *out, size_t n, uint32_t shift, int32_t limit);
+    void (*multiply)(const myo_product *product);
+    bool (*watch)(const int32_t *sources, const int32_t *gates, int32_t *peaks, size_t n);
+    uint64_t (*burst)(uint32_t rounds); /* see myo_kernel_burst; may be NULL */
+} myo_kernel;
+
+extern const myo_kernel myo_kernel_scalar;
+
+#if defined(__x86_64__) && defined(__GNUC__)
+#define MYO_HAS_AVX2 1
+extern const myo_kernel myo_kernel_avx2;
+#endif
+
+/* The kernels that run here, fastest first; NULL past the last. */
+const myo_kernel *myo_kernel_at(size_t index);
+
+/* NULL names the fastest. Returns NULL if there is none of that name here. */
+const myo_kernel *myo_kernel_find(const char *name);
+
+#endif

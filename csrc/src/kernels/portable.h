@@ -1,0 +1,141 @@
+/* The arithmetic of every inner loop, in plain C. Another kernel's file may use any of these as
+ * it is, and the compiler then vectorises it for that instruction set. */
+#ifndef MYO_PORTABLE_H
+#define MYO_PORTABLE_H
+
+#include "fixed.h"
+#include "kernel.h"
+
+enum {
+    MYO_BIQUAD_LIMIT = 1 << (MYO_FILTERED_BITS - 2),
+    MYO_ENERGY_SHIFT = 6,
+};
+
+static inline void myo_portable_widen(const int16_t *restrict counts, int32_t *restrict row,
+                                      size_t n) {
+    for (size_t c = 0; c < n; c++) {
+        row[c] = counts[c];
+    }
+}
+
+/* Replace 24-bit counts by their change since the last row, scaled up to at most 2^29. This takes
+ * out any offset exactly, so the filters spend their bits on the signal. Returns how many changes
+ * were too large and saturated. */
+static inline uint32_t myo_portable_difference(const myo_difference *state, int32_t *restrict row) {
+    const int32_t *restrict used = state->used;
+    int32_t *restrict previous = state->previous;
+    int32_t *restrict moved = state->moved;
+    int32_t *restrict at_rail = state->at_rail;
+    const size_t width = state->width;
+    const uint32_t shift = state->gain_shift;
+    const int32_t limit = 1 << (MYO_FILTERED_BITS - shift), full_scale = state->full_scale;
+    uint32_t clipped = 0;
+    for (size_t c = 0; c < width; c++) {
+        const int32_t count = myo_clamp(row[c], -MYO_COUNT_LIMIT, MYO_COUNT_LIMIT - 1);
+        const int32_t change = (count - previous[c]) & used[c];
+        const int32_t kept = myo_clamp(change, -limit, limit);
+        previous[c] = count;
+        moved[c] |= change;
+        at_rail[c] += (count < 0 ? -count : count) >= full_scale;
+        clipped += kept != change;
+        row[c] = (int32_t)((uint32_t)kept << shift);
+    }
+    return clipped;
+}
+
+/* Direct form I, in place. `state` is four rows: x', x'', y', y''. Five products of a Q30
+ * coefficient and a sample within 2^29 stay under 2^63. The result is the sum's rounded high word,
+ * saturated and multiplied by four: within 2^29 again. */
+static inline void myo_portable_biquad(const myo_biquad *biquad, int32_t *state, int32_t *rows,
+                                       size_t n_rows, size_t width) {
+    const myo_biquad k = *biquad;
+    for (size_t c = 0; c < width; c++) {
+        int32_t *s = state + c;
+        int32_t x1 = s[0], x2 = s[width], y1 = s[2 * width], y2 = s[3 * width];
+        for (size_t r = 0; r < n_rows; r++) {
+            const int32_t x = rows[r * width + c];
+            const int64_t sum = (INT64_C(1) << 31) + (int64_t)k.b0_q30 * x +
+                                (int64_t)k.b1_q30 * x1 + (int64_t)k.b2_q30 * x2 +
+                                (int64_t)k.f2_q30 * y2 + (int64_t)k.f1_q30 * y1;
+            x2 = x1;
+            x1 = x;
+            y2 = y1;
+            y1 = 4 * myo_clamp((int32_t)(sum >> 32), -MYO_BIQUAD_LIMIT, MYO_BIQUAD_LIMIT - 1);
+            rows[r * width + c] = y1;
+        }
+        s[0] = x1, s[width] = x2, s[2 * width] = y1, s[3 * width] = y2;
+    }
+}
+
+/* A square is at most 2^46, and a window has under 2^16 of them. */
+static inline void myo_portable_add_energy(const int32_t *restrict row, uint64_t *restrict energy,
+                                           size_t width) {
+    for (size_t c = 0; c < width; c++) {
+        const int32_t value = row[c] >> MYO_ENERGY_SHIFT;
+        energy[c] += (uint64_t)((int64_t)value * value);
+    }
+}
+
+/* The shift, 0 to 14, that fits a row in 16 bits, from the OR of all x ^ (x >> 31). */
+static inline uint32_t myo_row_exponent(uint32_t magnitudes) {
+    return myo_bit_length(magnitudes >> 15);
+}
+
+/* Round a filtered row to 16 bits with one exponent for the row, and return the exponent. A quiet
+ * sample keeps its fractional bits and a loud one does not clip. */
+static inline uint32_t myo_portable_normalise(const int32_t *restrict row, int16_t *restrict out,
+                                              size_t n) {
+    uint32_t magnitudes = 0;
+    for (size_t c = 0; c < n; c++) {
+        magnitudes |= (uint32_t)(row[c] ^ (row[c] >> 31));
+    }
+    const uint32_t exponent = myo_row_exponent(magnitudes);
+    const int32_t half = (1 << exponent) >> 1;
+    for (size_t c = 0; c < n; c++) {
+        const int32_t rounded = (row[c] + half) >> exponent;
+        out[c] = (int16_t)(rounded < INT16_MAX ? rounded : INT16_MAX);
+    }
+    return exponent;
+}
+
+/* Round sums, all below INT32_MAX, by a shift of 1 to 31, and saturate them at +-limit. Returns how
+ * many saturated. */
+static inline uint32_t myo_portable_narrow(const int32_t *restrict row, int16_t *restrict out,
+                                           size_t n, uint32_t shift, int32_t limit) {
+    uint32_t clipped = 0;
+    for (size_t c = 0; c < n; c++) {
+        const int32_t rounded = ((row[c] >> (shift - 1)) + 1) >> 1;
+        const int32_t kept = myo_clamp(rounded, -limit, limit);
+        clipped += kept != rounded;
+        out[c] = (int16_t)kept;
+    }
+    return clipped;
+}
+
+static inline void myo_portable_multiply(const myo_product *p) {
+    for (size_t o = 0; o < p->n_outputs; o++) {
+        const int16_t *weights = p->weights + o * p->length;
+        for (size_t r = 0; r < p->n_rows; r++) {
+            const int16_t *x = p->x + r * p->x_stride;
+            int32_t sum = 0;
+            for (size_t i = 0; i < p->length; i++) {
+                sum += x[i] * weights[i];
+            }
+            p->out[r * p->out_stride + o] = sum;
+        }
+    }
+}
+
+/* Keep the running peak of each source, and say whether any is above its gate. */
+static inline bool myo_portable_watch(const int32_t *restrict sources,
+                                      const int32_t *restrict gates, int32_t *restrict peaks,
+                                      size_t n) {
+    int32_t above = 0;
+    for (size_t u = 0; u < n; u++) {
+        peaks[u] = sources[u] > peaks[u] ? sources[u] : peaks[u];
+        above |= sources[u] > gates[u];
+    }
+    return above != 0;
+}
+
+#endif

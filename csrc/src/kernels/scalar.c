@@ -1,0 +1,13 @@
+#include "portable.h"
+
+const myo_kernel myo_kernel_scalar = {
+    .name = "scalar",
+    .widen = myo_portable_widen,
+    .difference = myo_portable_difference,
+    .biquad = myo_portable_biquad,
+    .add_energy = myo_portable_add_energy,
+    .normalise = myo_portable_normalise,
+    .narrow = myo_portable_narrow,
+    .multiply = myo_portable_multiply,
+    .watch = myo_portable_watch,
+};

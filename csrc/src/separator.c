@@ -1,0 +1,89 @@
+#include "separator.h"
+
+#include <string.h>
+
+/* A filter with taps `lag` apart only ever sees rows of one phase, so each phase has a history of
+ * its own. There, a sample and its delayed copies are one contiguous run. */
+static size_t phase_length(const myo_bank_config *bank) {
+    const size_t new_rows = (MYO_CHUNK_ROWS + bank->lag - 1u) / bank->lag;
+    return (bank->n_taps - 1u + new_rows) * myo_width(bank->n_channels);
+}
+
+void myo_separator_lay_out(myo_separator *separator, const myo_bundle *bundle, myo_arena *arena) {
+    size_t widest = 0;
+    for (size_t b = 0; b < bundle->n_banks; b++) {
+        const myo_bank_config *bank = bundle->banks[b].config;
+        const size_t width = myo_width(bank->n_channels);
+        separator->history[b] = myo_take(arena, bank->lag * phase_length(bank), sizeof(int16_t));
+        widest = width > widest ? width : widest;
+    }
+    separator->bundle = bundle;
+    separator->phases = myo_take(arena, bundle->n_banks, sizeof(uint32_t));
+    separator->packed = myo_take(arena, MYO_CHUNK_ROWS * widest, sizeof(int16_t));
+    separator->sums = myo_take(arena, MYO_CHUNK_ROWS * widest, sizeof(int32_t));
+}
+
+/* Leaves each whitened row in `sums`, too large by the power of two that `shifts` gives. */
+static void whiten(myo_separator *separator, const myo_kernel *kernel, const myo_bank *bank,
+                   const int32_t *filtered, size_t n_rows, uint32_t *shifts) {
+    const size_t n = bank->config->n_channels, width = myo_width(n);
+    const size_t stride = myo_width(separator->bundle->n_channels);
+    filtered += bank->config->first_channel;
+    for (size_t r = 0; r < n_rows; r++) {
+        int16_t *packed = separator->packed + r * width;
+        const uint32_t exponent = kernel->normalise(filtered + r * stride, packed, n);
+        shifts[r] = bank->config->whitening_shift - exponent;
+        for (size_t c = n; c < width; c++) {
+            packed[c] = 0;
+        }
+    }
+    kernel->multiply(&(myo_product){.x = separator->packed,
+                                    .x_stride = width,
+                                    .n_rows = n_rows,
+                                    .weights = bank->whitening,
+                                    .length = width,
+                                    .n_outputs = n,
+                                    .out = separator->sums,
+                                    .out_stride = width});
+}
+
+static uint32_t run_bank(myo_separator *separator, const myo_kernel *kernel, size_t index,
+                         const int32_t *filtered, size_t n_rows, int32_t *sources) {
+    const myo_bank *bank = &separator->bundle->banks[index];
+    const myo_bank_config *config = bank->config;
+    const size_t width = myo_width(config->n_channels), past = (config->n_taps - 1u) * width;
+    const size_t lag = config->lag, n_units = separator->bundle->n_units;
+    uint32_t shifts[MYO_CHUNK_ROWS], clipped = 0;
+    whiten(separator, kernel, bank, filtered, n_rows, shifts);
+
+    for (size_t first = 0; first < lag && first < n_rows; first++) {
+        const size_t phase = (separator->phases[index] + first) % lag;
+        int16_t *history = separator->history[index] + phase * phase_length(config);
+        size_t n_new = 0;
+        for (size_t r = first; r < n_rows; r += lag, n_new++) {
+            clipped += kernel->narrow(separator->sums + r * width, history + past + n_new * width,
+                                      config->n_channels, shifts[r], config->limit);
+        }
+        kernel->multiply(&(myo_product){.x = history,
+                                        .x_stride = width,
+                                        .n_rows = n_new,
+                                        .weights = bank->filters,
+                                        .length = past + width,
+                                        .n_outputs = config->n_units,
+                                        .out = sources + first * n_units,
+                                        .out_stride = lag * n_units});
+        memmove(history, history + n_new * width, past * sizeof *history);
+    }
+    separator->phases[index] = (uint32_t)((separator->phases[index] + n_rows) % lag);
+    return clipped;
+}
+
+uint32_t myo_separator_run(myo_separator *separator, const myo_kernel *kernel,
+                           const int32_t *filtered, size_t n_rows, int32_t *sources) {
+    uint32_t clipped = 0;
+    for (size_t b = 0; b < separator->bundle->n_banks; b++) {
+        clipped += run_bank(separator, kernel, b, filtered, n_rows, sources);
+        sources += separator->bundle->banks[b].config->n_units;
+    }
+    return clipped;
+}

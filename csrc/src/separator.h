@@ -1,0 +1,27 @@
+/* The filtered signal to one source for each unit: whitening and convolution, bank by bank. */
+#ifndef MYO_SEPARATOR_H
+#define MYO_SEPARATOR_H
+
+#include "arena.h"
+#include "kernels/kernel.h"
+#include "myo/bundle.h"
+
+enum { MYO_CHUNK_ROWS = 32 }; /* a block is worked through in chunks that stay in the cache */
+
+typedef struct myo_separator {
+    const myo_bundle *bundle;
+    int16_t
+        *history[MYO_MAX_BANKS]; /* whitened rows: those the taps reach back to, then new ones */
+    uint32_t *phases;            /* of each bank's next row */
+    int16_t *packed;
+    int32_t *sums;
+} myo_separator;
+
+void myo_separator_lay_out(myo_separator *separator, const myo_bundle *bundle, myo_arena *arena);
+
+/* Write n_rows x n_units sources, in the banks' order, from at most MYO_CHUNK_ROWS padded rows.
+ * Returns how many whitened values saturated. */
+uint32_t myo_separator_run(myo_separator *separator, const myo_kernel *kernel,
+                           const int32_t *filtered, size_t n_rows, int32_t *sources);
+
+#endif

@@ -1,0 +1,108 @@
+/* A pipeline's memory, its reset, and what can be asked of it. */
+#include <string.h>
+
+#include "state.h"
+
+static void lay_out(myo_pipeline *p, const myo_bundle *bundle, myo_arena *arena) {
+    if (bundle->artefacts) {
+        const size_t size = myo_artefact_state_size(bundle->artefacts, bundle->n_channels);
+        p->artefact_state = myo_take(arena, size, 1);
+    }
+    myo_filter_lay_out(&p->filter, bundle, arena);
+    myo_separator_lay_out(&p->separator, bundle, arena);
+    myo_detector_lay_out(&p->detector, bundle, arena);
+    if (bundle->features) {
+        myo_window_lay_out(&p->window, bundle, arena);
+    }
+    if (bundle->n_outputs) {
+        p->decoder_state = myo_take(arena, myo_decoder_state_size(&bundle->decoder), 1);
+    }
+    p->rows = myo_take(arena, MYO_CHUNK_ROWS * myo_width(bundle->n_channels), sizeof(int32_t));
+    p->sources = myo_take(arena, MYO_CHUNK_ROWS * bundle->n_units, sizeof(int32_t));
+    p->fired = myo_take(arena, bundle->n_units, sizeof(uint16_t));
+    p->outputs = myo_take(arena, bundle->n_outputs, sizeof(int32_t));
+}
+
+size_t myo_pipeline_size(const myo_bundle *bundle) {
+    myo_pipeline unused;
+    myo_arena arena = {NULL, 0};
+    myo_take(&arena, 1, sizeof unused);
+    lay_out(&unused, bundle, &arena);
+    return arena.used + MYO_ARENA_ALIGNMENT - 1;
+}
+
+myo_status myo_pipeline_init(myo_pipeline **pipeline, void *memory, size_t size,
+                             const myo_bundle *bundle, const myo_options *options) {
+    const myo_options chosen = options ? *options : (myo_options){0};
+    const myo_kernel *kernel = myo_kernel_find(chosen.kernel);
+    *pipeline = NULL;
+    if (!kernel) {
+        return MYO_ERROR_KERNEL;
+    }
+    if (!memory || size < myo_pipeline_size(bundle)) {
+        return MYO_ERROR_MEMORY;
+    }
+    myo_arena arena = {(uint8_t *)memory + -(uintptr_t)memory % MYO_ARENA_ALIGNMENT, 0};
+    myo_pipeline *p = myo_take(&arena, 1, sizeof *p);
+    memset(p, 0, sizeof *p);
+    p->bundle = *bundle;
+    p->kernel = kernel;
+    p->full_scale = chosen.full_scale;
+    p->frozen = chosen.frozen_thresholds;
+    p->arrays = arena.base + arena.used;
+    lay_out(p, &p->bundle, &arena);
+    p->array_bytes = (size_t)(arena.base + arena.used - p->arrays);
+    myo_pipeline_reset(p);
+    *pipeline = p;
+    return MYO_OK;
+}
+
+void myo_pipeline_reset(myo_pipeline *p) {
+    const myo_bundle *bundle = &p->bundle;
+    memset(p->arrays, 0, p->array_bytes);
+    if (bundle->artefacts) {
+        myo_artefact_reset(bundle->artefacts, p->artefact_state, bundle->n_channels);
+    }
+    myo_filter_start(&p->filter, p->full_scale);
+    myo_detector_start(&p->detector, p->frozen);
+    myo_window_start(&p->window);
+    if (bundle->n_outputs) {
+        myo_decoder_reset(&bundle->decoder, p->decoder_state);
+    }
+    p->sample = 0;
+    p->settling = bundle->span;
+    p->blanked = p->clipped = 0;
+}
+
+size_t myo_max_spikes(const myo_pipeline *p, size_t n_samples) {
+    return p->bundle.n_units * (n_samples / p->bundle.detector->refractory + 1);
+}
+
+size_t myo_max_windows(const myo_pipeline *p, size_t n_samples) {
+    return p->bundle.features ? n_samples / p->bundle.features->hop + 1 : 0;
+}
+
+int64_t myo_sample_count(const myo_pipeline *p) {
+    return p->sample;
+}
+
+uint64_t myo_blanked_count(const myo_pipeline *p) {
+    return p->blanked;
+}
+
+uint64_t myo_clipped_count(const myo_pipeline *p) {
+    return p->clipped;
+}
+
+const uint8_t *myo_channel_flags(const myo_pipeline *p) {
+    return p->filter.flags;
+}
+
+int32_t myo_threshold(const myo_pipeline *p, uint32_t unit) {
+    for (size_t slot = 0; slot < p->bundle.n_units; slot++) {
+        if (p->bundle.units[slot].id == unit) {
+            return p->detector.units[slot].threshold;
+        }
+    }
+    return 0;
+}

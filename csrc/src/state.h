@@ -1,0 +1,39 @@
+/* The inside of a pipeline. It heads the caller's memory; the stages' arrays follow it. */
+#ifndef MYO_STATE_H
+#define MYO_STATE_H
+
+#include "detector.h"
+#include "filter.h"
+#include "myo/pipeline.h"
+#include "separator.h"
+#include "window.h"
+
+struct myo_pipeline {
+    myo_bundle bundle;
+    const myo_kernel *kernel;
+    int32_t full_scale;
+    bool frozen;
+
+    void *artefact_state;
+    myo_filter filter;
+    myo_separator separator;
+    myo_detector detector;
+    myo_window window;
+    void *decoder_state;
+
+    int32_t *rows;    /* one chunk, padded: counts, then the filtered signal */
+    int32_t *sources; /* one chunk */
+    uint16_t *fired;  /* one sample */
+    int32_t *outputs; /* one window */
+    uint8_t *arrays;
+    size_t array_bytes;
+
+    int64_t sample;
+    uint32_t settling; /* samples until the separation filters are clear of the last gap */
+    uint64_t blanked, clipped;
+};
+
+/* Process the first n_rows of `rows`, which hold counts, and add to `results`. */
+void myo_process_rows(myo_pipeline *pipeline, size_t n_rows, myo_results *results);
+
+#endif

@@ -2,7 +2,7 @@
 
 import os
 import secrets
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
@@ -21,6 +21,19 @@ def check_writable(path: StrPath) -> None:
         raise InputError(f"cannot write {path}: there is no folder {path.parent}. Create it first.")
     if not os.access(path if _is_special(path) else path.parent, os.W_OK):
         raise InputError(f"cannot write {path}: permission denied. Choose another folder.")
+
+
+def check_destinations(outputs: Iterable[StrPath | None], inputs: Iterable[StrPath | None]) -> None:
+    """As `check_writable`, and refuse to write over an input or twice to one file."""
+    taken = {Path(path).resolve(): "an input" for path in inputs if path is not None}
+    for path in outputs:
+        if path is None:
+            continue
+        check_writable(path)
+        place = Path(path).resolve()
+        if place in taken and not _is_special(place):
+            raise InputError(f"{path} is also {taken[place]} of this command. Choose another name.")
+        taken[place] = "another output"
 
 
 def sync_folder(folder: StrPath) -> None:

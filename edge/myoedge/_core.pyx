@@ -1,0 +1,331 @@
+"""The C pipeline as a Python class."""
+
+cimport cython
+from cpython.buffer cimport PyBUF_FORMAT, PyBUF_STRIDES, PyBuffer_IsContiguous
+from cpython.buffer cimport PyBuffer_Release, PyObject_CheckBuffer, PyObject_GetBuffer
+from libc.string cimport memcpy, memset, strcmp
+
+from myoedge._myo cimport *
+
+import numpy as np
+
+from myobridge.errors import InputError
+
+# Longer blocks go through the core in pieces, so that the room for results is fixed.
+cdef enum:
+    PIECE = 1024
+
+cdef object ndarray = np.ndarray
+cdef object INT16 = np.dtype(np.int16), INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64)
+
+
+def kernels():
+    """The names of the kernels that run on this processor, fastest first."""
+    names = []
+    while myo_kernel_name(len(names)) != NULL:
+        names.append(myo_kernel_name(len(names)).decode())
+    return tuple(names)
+
+
+def burst(str kernel, uint32_t rounds):
+    return myo_kernel_burst(kernel.encode(), rounds)
+
+
+@cython.final
+@cython.freelist(4)
+cdef class Decoded:
+    """What one block gave. Samples count from the pipeline's last reset."""
+
+    cdef bytes _spikes, _ends, _features, _outputs
+    cdef size_t _n_spikes, _n_windows, _n_features, _n_outputs
+    cdef object _scales
+
+    def __init__(self):
+        raise TypeError("a Decoded comes from Pipeline.process")
+
+    @property
+    def spikes(self):
+        """Rows of (unit, sample of the source's peak), in order of time."""
+        return ndarray((self._n_spikes, 2), INT64, self._spikes)
+
+    @property
+    def window_ends(self):
+        """The last sample of each feature window that ended in the block."""
+        return ndarray(self._n_windows, INT64, self._ends)
+
+    @property
+    def features(self):
+        """Windows x features: discharge counts in Q4, then each channel's log2 RMS in Q8."""
+        return ndarray((self._n_windows, self._n_features), INT16, self._features)
+
+    @property
+    def outputs_q15(self):
+        """Windows x outputs as the core gave them: Q15 of full scale, or the class."""
+        return ndarray((self._n_windows, self._n_outputs), INT32, self._outputs)
+
+    @property
+    def outputs(self):
+        """Windows x outputs in the units of the training target, or the class."""
+        return self.outputs_q15 * self._scales
+
+
+cdef class Pipeline:
+    """A bundle running in the C core: counts in; discharges, features and intent out.
+
+    Args:
+        bundle: A `Bundle`.
+        kernel: "auto" for the fastest, or one of `kernels()`. All give the same bits.
+        full_scale: The count at which the amplifier saturates, if not the bundle's own.
+        tracking: Whether thresholds follow the signal within their trained bounds.
+    """
+
+    cdef myo_pipeline *_pipeline
+    cdef myo_bundle _view
+    cdef myo_results _results
+    cdef list _rooms
+    cdef object _scales
+    cdef bint _busy
+    cdef readonly object bundle
+    cdef readonly str kernel
+
+    def __cinit__(self, bundle, *, kernel="auto", full_scale=None, tracking=True):
+        if kernel != "auto" and kernel not in kernels():
+            raise InputError(
+                f"kernel must be auto or one of {', '.join(kernels())} on this processor; "
+                f"got {kernel!r}."
+            )
+        if not isinstance(getattr(bundle, "data", None), bytes):
+            raise TypeError("Pipeline takes a Bundle; Pipeline.load takes a path")
+        self.bundle = bundle
+        self.kernel = kernels()[0] if kernel == "auto" else kernel
+        self._rooms = []
+
+        cdef bytes data = bundle.data, name = self.kernel.encode()
+        cdef void *copy = self._room(len(data))
+        memcpy(copy, <const char *>data, len(data))
+        check(myo_bundle_open(&self._view, copy, len(data)))
+        cdef myo_options options
+        options.kernel = name
+        options.full_scale = min(int(full_scale or 0), 2**31 - 1)
+        options.frozen_thresholds = not tracking
+        cdef size_t size = myo_pipeline_size(&self._view)
+        check(myo_pipeline_init(&self._pipeline, self._room(size), size, &self._view, &options))
+
+        cdef myo_results *r = &self._results
+        r.spike_room = myo_max_spikes(self._pipeline, PIECE)
+        r.window_room = myo_max_windows(self._pipeline, PIECE)
+        r.spikes = <myo_spike *>self._room(r.spike_room * sizeof(myo_spike))
+        r.window_ends = <int64_t *>self._room(r.window_room * 8)
+        r.features = <int16_t *>self._room(r.window_room * self._view.n_features * 2)
+        r.outputs = <int32_t *>self._room(r.window_room * self._view.n_outputs * 4)
+        self._scales = np.array(bundle.output_scales) / (1 if bundle.is_classifier else 2**15)
+
+    cdef void *_room(self, size_t size) except NULL:
+        self._rooms.append(bytearray(size + 63))
+        return aligned(self._rooms[-1])
+
+    @classmethod
+    def load(cls, path, **options):
+        """Open a bundle file, run its self-test, and return its pipeline."""
+        from myoedge.bundle import Bundle
+
+        bundle = Bundle.load(path)
+        bundle.self_test()
+        return cls(bundle, **options)
+
+    def process(self, counts):
+        """Take a block of integer counts, samples x channels, and return its `Decoded`.
+
+        C-contiguous int16 and int32 are read in place; other integers are converted first.
+        Values beyond 24 bits saturate. The GIL is released while the core runs.
+        """
+        cdef Py_buffer block
+        self._open(counts, &block)
+        try:
+            if block.shape[0] <= PIECE:
+                return self._run(&block, 0)
+            return self._join([self._run(&block, at) for at in range(0, block.shape[0], PIECE)])
+        finally:
+            self._close(&block)
+
+    def _trace(self, counts, str signal):
+        """As `process`, but return the int32 "filtered" or "sources" signal."""
+        cdef Py_buffer block
+        cdef myo_results results
+        cdef bint filtered = {"filtered": True, "sources": False}[signal]
+        cdef size_t width = self._view.n_channels if filtered else self._view.n_units
+        self._open(counts, &block)
+        try:
+            room = bytearray(block.shape[0] * width * 4)
+            memset(&results, 0, sizeof(results))
+            results.filtered = <int32_t *><char *>room if filtered else NULL
+            results.sources = NULL if filtered else <int32_t *><char *>room
+            self._feed(&block, 0, block.shape[0], &results)
+            return ndarray((block.shape[0], width), INT32, room)
+        finally:
+            self._close(&block)
+
+    def skip(self, n_samples):
+        """Move the timeline past lost samples. Features are corrected for the gap."""
+        if n_samples < 0:
+            raise InputError(f"n_samples must not be negative; got {n_samples}.")
+        self._check_idle()
+        while n_samples:
+            step = min(n_samples, 2**32 - 1)
+            myo_skip(self._pipeline, step)
+            n_samples -= step
+
+    def reset(self):
+        """Forget everything seen, and count samples from 0 again."""
+        self._check_idle()
+        myo_pipeline_reset(self._pipeline)
+
+    def _self_test(self):
+        """Whether the bundle's self-test passes, and the digest it gave."""
+        cdef uint32_t digest = 0
+        self._check_idle()
+        passed = myo_self_test(self._pipeline, &digest) == MYO_OK
+        return passed, digest
+
+    @property
+    def fs(self):
+        return self.bundle.fs
+
+    @property
+    def n_channels(self):
+        return self._view.n_channels
+
+    @property
+    def n_taps(self):
+        return self.bundle.n_taps
+
+    @property
+    def n_units(self):
+        return self._view.n_units
+
+    @property
+    def is_classifier(self):
+        return self._view.decoder.is_classifier
+
+    @property
+    def output_names(self):
+        return self.bundle.output_names
+
+    @property
+    def n_samples(self):
+        """Samples taken or skipped since the last reset."""
+        return myo_sample_count(self._pipeline)
+
+    @property
+    def blanked(self):
+        """Samples blanked as stimulation artefact since the last reset."""
+        return myo_blanked_count(self._pipeline)
+
+    @property
+    def clipped(self):
+        """Values that saturated inside the core since the last reset."""
+        return myo_clipped_count(self._pipeline)
+
+    @property
+    def channel_flags(self):
+        """For each channel, over the last 1/32 s: 0 if sound, 1 if flat, 2 if saturated."""
+        cdef const char *flags = <const char *>myo_channel_flags(self._pipeline)
+        return np.frombuffer(flags[:self._view.n_channels], np.uint8)
+
+    @property
+    def thresholds(self):
+        """Each unit's present threshold, in the scale of its source."""
+        return np.array([myo_threshold(self._pipeline, u) for u in range(self._view.n_units)], INT32)
+
+    cdef int _check_idle(self) except -1:
+        if self._busy:
+            raise RuntimeError("a Pipeline serves one thread at a time")
+        return 0
+
+    cdef int _open(self, counts, Py_buffer *block) except -1:
+        if not self._borrow(counts, block) and not self._borrow(self._convert(counts), block):
+            raise InputError("counts could not be read as 32-bit integers.")
+        if self._busy:
+            PyBuffer_Release(block)
+            self._check_idle()
+        self._busy = True
+        return 0
+
+    cdef void _close(self, Py_buffer *block):
+        self._busy = False
+        PyBuffer_Release(block)
+
+    cdef bint _borrow(self, counts, Py_buffer *block) except -1:
+        """Hold the buffer of `counts` if the core can read it as it lies."""
+        if not PyObject_CheckBuffer(counts):
+            return False
+        PyObject_GetBuffer(counts, block, PyBUF_STRIDES | PyBUF_FORMAT)
+        if (
+            block.ndim == 2
+            and block.shape[1] == <Py_ssize_t>self._view.n_channels
+            and block.itemsize in (2, 4)
+            and not (strcmp(block.format, "h") and strcmp(block.format, "i") and strcmp(block.format, "l"))
+            and PyBuffer_IsContiguous(block, b"C")
+        ):
+            return True
+        PyBuffer_Release(block)
+        return False
+
+    cdef object _convert(self, counts):
+        counts = np.asarray(counts)
+        if counts.ndim != 2 or counts.shape[1] != self._view.n_channels:
+            raise InputError(
+                f"counts must be samples x {self._view.n_channels} channels for this bundle; "
+                f"got shape {counts.shape}."
+            )
+        if counts.dtype.kind not in "iu":
+            raise InputError(
+                f"counts must be integers; got {counts.dtype}. "
+                "Convert microvolts with myoedge.to_counts."
+            )
+        if not np.can_cast(counts.dtype, INT32):
+            counts = counts.clip(max(np.iinfo(counts.dtype).min, -2**23), 2**23)
+        return np.array(counts, INT32, order="C")
+
+    cdef int _feed(self, Py_buffer *block, size_t first, size_t n, myo_results *results) except -1:
+        cdef size_t at = first * self._view.n_channels
+        cdef myo_status status
+        with nogil:
+            if block.itemsize == 2:
+                status = myo_process_i16(self._pipeline, <int16_t *>block.buf + at, n, results)
+            else:
+                status = myo_process_i32(self._pipeline, <int32_t *>block.buf + at, n, results)
+        return check(status)
+
+    cdef Decoded _run(self, Py_buffer *block, size_t first):
+        cdef myo_results *r = &self._results
+        self._feed(block, first, min(<size_t>block.shape[0] - first, <size_t>PIECE), r)
+        cdef Decoded out = self._new_decoded()
+        out._n_spikes, out._n_windows = r.n_spikes, r.n_windows
+        out._spikes = (<char *>r.spikes)[:r.n_spikes * sizeof(myo_spike)]
+        out._ends = (<char *>r.window_ends)[:r.n_windows * 8]
+        out._features = (<char *>r.features)[:r.n_windows * out._n_features * 2]
+        out._outputs = (<char *>r.outputs)[:r.n_windows * out._n_outputs * 4]
+        return out
+
+    cdef Decoded _join(self, list pieces):
+        cdef Decoded out = self._new_decoded(), piece
+        out._n_spikes = sum([piece._n_spikes for piece in pieces])
+        out._n_windows = sum([piece._n_windows for piece in pieces])
+        out._spikes = b"".join([piece._spikes for piece in pieces])
+        out._ends = b"".join([piece._ends for piece in pieces])
+        out._features = b"".join([piece._features for piece in pieces])
+        out._outputs = b"".join([piece._outputs for piece in pieces])
+        return out
+
+    cdef Decoded _new_decoded(self):
+        cdef Decoded out = Decoded.__new__(Decoded)
+        out._n_features, out._n_outputs = self._view.n_features, self._view.n_outputs
+        out._scales = self._scales
+        return out
+
+
+cdef int check(myo_status status) except -1:
+    if status != MYO_OK:
+        raise InputError(myo_status_message(status).decode())
+    return 0

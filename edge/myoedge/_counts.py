@@ -1,0 +1,36 @@
+"""Microvolts to an amplifier's counts."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+_RAIL = 2**23
+_ROWS_AT_ONCE = 2048
+
+
+def to_counts(emg: NDArray[Any], uv_per_count: float | NDArray[np.float64]) -> NDArray[np.int32]:
+    """Round samples x channels of microvolts to counts, saturating at 24 bits.
+
+    A gap (NaN or infinity) holds the value before it, or at the start the value after it, so that
+    it puts no step into the filters. Convert a recording with gaps whole, not block by block.
+    """
+    counts = np.empty(emg.shape, np.int32)
+    if not len(emg):
+        return counts
+    held = np.array(emg[0], np.float64)
+    for channel in np.flatnonzero(~np.isfinite(held)):
+        present = emg[np.isfinite(emg[:, channel]), channel]
+        held[channel] = present[0] if len(present) else 0
+    for start in range(0, len(emg), _ROWS_AT_ONCE):
+        rows = np.array(emg[start : start + _ROWS_AT_ONCE], np.float64)
+        known = np.isfinite(rows)
+        if not known.all():
+            latest = np.maximum.accumulate(known * np.arange(1, len(rows) + 1)[:, None])
+            rows = np.take_along_axis(np.vstack([held, rows]), latest, axis=0)
+        held = rows[-1].copy()
+        rows /= uv_per_count
+        counts[start : start + len(rows)] = np.rint(rows, out=rows).clip(
+            -_RAIL, _RAIL - 1, out=rows
+        )
+    return counts

@@ -1,0 +1,128 @@
+"""The structs and limits of myo/format.h, so that Python restates no byte layout."""
+
+import zlib
+from types import SimpleNamespace
+
+from libc.string cimport memcpy
+
+from myoedge._myo cimport *
+
+from myobridge.errors import InputError
+
+FORMAT = SimpleNamespace(
+    version=MYO_FORMAT_VERSION,
+    channel_multiple=MYO_CHANNEL_MULTIPLE,
+    max_bytes=MYO_MAX_BUNDLE_BYTES,
+    max_channels=MYO_MAX_CHANNELS,
+    max_units=MYO_MAX_UNITS,
+    max_rate_hz=MYO_MAX_RATE_HZ,
+    max_taps=MYO_MAX_TAPS,
+    max_span=MYO_MAX_SPAN,
+    max_hops=MYO_MAX_HOPS,
+    max_window=MYO_MAX_WINDOW,
+    max_gain_shift=MYO_MAX_GAIN_SHIFT,
+    min_whitening_shift=MYO_MIN_WHITENING_SHIFT,
+    max_whitening_shift=MYO_MAX_WHITENING_SHIFT,
+    max_whitening_sum=MYO_MAX_WHITENING_SUM,
+    filtered_bits=MYO_FILTERED_BITS,
+)
+
+ctypedef fused record:
+    myo_input_config
+    myo_bank_config
+    myo_detector_config
+    myo_unit_config
+    myo_features_config
+    myo_self_test_config
+
+
+cdef object convert(record *scratch, value):
+    if isinstance(value, dict):
+        scratch[0] = value
+        return (<char *>scratch)[:sizeof(record)]
+    cdef bytes data = value
+    if <size_t>len(data) < sizeof(record):
+        raise ValueError("too few bytes for the struct")
+    memcpy(scratch, <const char *>data, sizeof(record))
+    return scratch[0], value[sizeof(record):]
+
+
+cdef object convert_kind(str kind, value):
+    cdef myo_input_config input_config
+    cdef myo_bank_config bank
+    cdef myo_detector_config detector
+    cdef myo_unit_config unit
+    cdef myo_features_config features
+    cdef myo_self_test_config self_test
+    if kind == "input":
+        return convert(&input_config, value)
+    if kind == "bank":
+        return convert(&bank, value)
+    if kind == "detector":
+        return convert(&detector, value)
+    if kind == "unit":
+        return convert(&unit, value)
+    if kind == "features":
+        return convert(&features, value)
+    if kind == "self_test":
+        return convert(&self_test, value)
+    raise KeyError(kind)
+
+
+def pack(kind, /, **fields):
+    return convert_kind(kind, {"reserved": [0] * 9, **fields})
+
+
+def unpack(kind, bytes data):
+    fields, rest = convert_kind(kind, data)
+    fields.pop("reserved", None)
+    return fields, rest
+
+
+cdef bytes padded(bytes data):
+    return data + bytes(-len(data) % MYO_SECTION_ALIGNMENT)
+
+
+def join_sections(sections):
+    cdef myo_file_header header
+    cdef myo_section_entry entry
+    table, payloads = b"", []
+    for tag, required, payload in sections:
+        payloads.append(padded(payload))
+        entry.tag = int.from_bytes(tag, "little")
+        entry.flags = MYO_SECTION_REQUIRED if required else 0
+        entry.size = len(payload)
+        entry.crc = zlib.crc32(payloads[-1])
+        table += (<char *>&entry)[:sizeof(entry)]
+    table = padded(bytes(sizeof(header)) + table)[sizeof(header):]
+    header.magic = MYO_MAGIC
+    header.version = MYO_FORMAT_VERSION
+    header.n_sections = len(payloads)
+    header.size = sizeof(header) + len(table) + sum(map(len, payloads))
+    header.crc = zlib.crc32((<char *>&header)[:<char *>&header.crc - <char *>&header] + table)
+    return b"".join([(<char *>&header)[:sizeof(header)], table, *payloads])
+
+
+def split_sections(bytes data, name):
+    cdef myo_bundle view
+    cdef myo_section_entry entry
+    room = bytearray(len(data) + 63)
+    cdef char *start = aligned(room)
+    memcpy(start, <const char *>data, len(data))
+    cdef myo_status status = myo_bundle_open(&view, start, len(data))
+    if status != MYO_OK:
+        newer = status in (MYO_ERROR_VERSION, MYO_ERROR_UNKNOWN_SECTION)
+        remedy = "Upgrade myoedge here" if newer else "Copy the .myob file again"
+        raise InputError(f"{name}: {myo_status_message(status).decode()}. {remedy}, or retrain.")
+    sections = []
+    cdef const char *payload
+    while (payload := <const char *>myo_bundle_section(start, len(sections), &entry)) != NULL:
+        tag = int(entry.tag).to_bytes(4, "little")
+        sections.append((tag, bool(entry.flags & MYO_SECTION_REQUIRED), payload[:entry.size]))
+    facts = SimpleNamespace(
+        version=(<myo_file_header *>start).version,
+        n_outputs=view.n_outputs,
+        is_classifier=view.decoder.is_classifier,
+        memory_bytes=myo_pipeline_size(&view),
+    )
+    return sections, facts

@@ -6,12 +6,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myobridge.errors import InputError
+from myoedge import Pipeline, to_counts
+from myoedge._chain import Chain, Detector, Input
+from myoedge._format import FORMAT
+from myoedge.bundle import seal
 
 __all__ = ["Conditioning", "condition", "design_conditioning"]
 
 _NOTCH_WIDTH_HZ = 2.0
 _MAX_NOTCHES = 6
 _LINE_OVER_FLOOR = 3.0
+_CHANNELS_AT_ONCE = 32
+_ROWS_AT_ONCE = 4096
 
 
 @dataclass(frozen=True)
@@ -74,10 +80,43 @@ def design_conditioning(
 
 def condition(emg: NDArray[np.floating], conditioning: Conditioning) -> NDArray[np.float32]:
     """Filter samples x channels as the board does. Microvolts in, microvolts out; gaps are held."""
-    from scipy.signal import sosfilt
+    filtered = np.empty(emg.shape, np.float32)
+    for first in range(0, emg.shape[1], _CHANNELS_AT_ONCE):
+        group = np.s_[:, first : first + _CHANNELS_AT_ONCE]
+        _run_core(emg[group], conditioning, filtered[group])
+    return filtered
 
-    emg = np.nan_to_num(emg)
-    return sosfilt(conditioning.sections(), emg - emg[0], axis=0).astype(np.float32, order="C")
+
+def biquads_q30(conditioning: Conditioning) -> NDArray[np.int32]:
+    """The core's coefficients. It differences its input, which is one zero of the high-pass."""
+    sections = conditioning.sections()
+    sections[0, :3] = sections[0, 0] * np.array([1, -1, 0])
+    coefficients = np.column_stack([sections[:, :3], -sections[:, 4:]])
+    return np.rint(coefficients * 2**30).clip(-(2**31), 2**31 - 1).astype(np.int32)
+
+
+def _run_core(
+    emg: NDArray[np.floating], conditioning: Conditioning, out: NDArray[np.float32]
+) -> None:
+    """Each channel loses its offset and gets a step of its own, to use all of 24 bits."""
+    emg = np.array(emg, np.result_type(emg, np.float32))
+    emg[np.isinf(emg)] = np.nan
+    low, high = (np.nan_to_num(edge.reduce(emg, initial=np.nan)) for edge in (np.fmin, np.fmax))
+    emg -= low / 2 + high / 2
+    steps = np.maximum(high.astype(float) - low, 1e-20) / (2**24 - 4)
+    gain_shift = FORMAT.filtered_bits - 25
+    chain = Chain(
+        Input(1, 1000, 24, gain_shift, (True,) * emg.shape[1]),
+        biquads_q30(conditioning),
+        Detector(1, 2, 1, 0, 0),
+    )
+    pipeline = Pipeline(seal(chain, {}))
+    counts = to_counts(emg, steps)
+    scales = (steps / 2**gain_shift).astype(np.float32)
+    for start in range(0, len(emg), _ROWS_AT_ONCE):
+        span = np.s_[start : start + _ROWS_AT_ONCE]
+        out[span] = pipeline._trace(counts[span], "filtered")
+        out[span] *= scales
 
 
 def _line_strengths(

@@ -1,0 +1,61 @@
+"""`myohost apply`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from myohost.commands._options import recording_options
+
+
+@click.command()
+@click.argument("bundle_path", metavar="BUNDLE", type=Path)
+@click.argument("recording_path", metavar="RECORDING", type=Path)
+@click.option("--spikes", type=Path, metavar="S.tsv", help="Write the discharges here.")
+@click.option("--outputs", type=Path, metavar="O.tsv", help="Write the decoder's outputs here.")
+@click.option("--frozen", is_flag=True, help="Keep the thresholds as trained; do not track them.")
+@recording_options
+def command(
+    bundle_path: Path,
+    recording_path: Path,
+    spikes: Path | None,
+    outputs: Path | None,
+    frozen: bool,
+    reading: dict[str, Any],
+) -> None:
+    """Run a recording through a bundle, as the board would."""
+    from myobridge import InputError
+    from myoedge import Bundle
+    from myoedge._atomic import atomic_write, check_destinations
+    from myoedge._table import format_table
+    from myoedge._tsv import output_rows, outputs_header
+    from myohost import apply_bundle, read_recording
+    from myohost.formats import write_spikes
+
+    check_destinations([spikes, outputs], inputs=[bundle_path, recording_path])
+    bundle = Bundle.load(bundle_path)
+    if outputs and not bundle.output_names:
+        raise InputError(
+            f"{bundle_path} has no decoder, so there is nothing for --outputs. "
+            "Train on a recording with a label or a target."
+        )
+    recording = read_recording(recording_path, **reading)
+    applied = apply_bundle(bundle, recording, tracking=not frozen)
+    if spikes:
+        write_spikes(spikes, applied.spikes, bundle.fs)
+    if outputs:
+        rows = output_rows(applied.window_ends, applied.outputs)
+        with atomic_write(outputs) as file:
+            file.write((outputs_header(bundle.output_names) + rows).encode())
+
+    counts = [int((applied.spikes[:, 0] == unit).sum()) for unit in range(bundle.n_units)]
+    if counts:
+        table = [(u, n, f"{n / recording.duration_s:.1f}") for u, n in enumerate(counts)]
+        click.echo(format_table(["unit", "discharges", "per second"], table))
+    click.echo(f"{sum(counts)} discharges of {len(counts)} units in {recording.duration_s:.1f} s.")
+    if applied.clipped:
+        click.echo(
+            f"Warning: {applied.clipped} values saturated in the core. The signal is far stronger "
+            "than in training, or a channel has failed.",
+            err=True,
+        )

@@ -1,0 +1,145 @@
+"""The stimulation log: one JSON object a line, only ever appended to."""
+
+import json
+import os
+import queue
+import stat
+import threading
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from myobridge.errors import InputError
+from myoedge._atomic import StrPath
+
+VERSION = 1
+_OPENING = b'{"time_s":'
+_SYNC_EVERY_S = 1.0
+_STUCK_S = 5.0
+
+
+@dataclass(frozen=True)
+class LogEntry:
+    """One line of a log.
+
+    Attributes:
+        run: Counts the runs in the file, from 0.
+        time_s: Since the start of the run.
+        sample: How far the stream had come, lost samples included.
+        event: start, state, fault, refusal, pulse, rest, command or end. A line that cannot be
+            read, such as one cut short by a power failure, is `damaged`.
+        details: The event's other fields.
+    """
+
+    run: int
+    time_s: float
+    sample: int
+    event: str
+    details: dict[str, Any]
+
+
+def read_log(path: StrPath) -> list[LogEntry]:
+    """Every entry of a stimulation log, in order."""
+    entries: list[LogEntry] = []
+    last = LogEntry(-1, 0.0, 0, "", {})
+    for number, line in enumerate(Path(path).read_bytes().splitlines(), 1):
+        try:
+            details = dict(json.loads(line))
+            when = float(details.pop("time_s")), int(details.pop("sample"))
+            event = str(details.pop("event"))
+        except (ValueError, TypeError, KeyError, OverflowError, RecursionError):
+            when, event, details = (last.time_s, last.sample), "damaged", {"line": number}
+        if event == "start" and details.get("version") != VERSION:
+            raise InputError(
+                f"{path}, line {number}: the log has version {details.get('version')!r}, and this "
+                f"myoedge reads version {VERSION}. Upgrade myoedge."
+            )
+        last = LogEntry(last.run + (event == "start"), *when, event, details)
+        if last.run >= 0:
+            entries.append(last)
+    if not entries:
+        raise InputError(f"{path} is not a stimulation log. Give the RIG.log.jsonl of a run.")
+    return entries
+
+
+class LogWriter:
+    """Writes in a thread, so that a slow disk delays no pulse and no stop."""
+
+    def __init__(self, path: StrPath) -> None:
+        self._path = path
+        self._descriptor = _open(path)
+        self._entries: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
+        self._error: str | None = None
+        self._alive_s = time.monotonic()
+        self._thread = threading.Thread(target=self._run, name="stimulation log", daemon=True)
+        self._thread.start()
+
+    @property
+    def problem(self) -> str | None:
+        """Why entries are not reaching the disk, if they are not."""
+        if self._error is None and time.monotonic() - self._alive_s > _STUCK_S:
+            return f"{self._path} has taken nothing for {_STUCK_S:g} s"
+        return self._error
+
+    def add(self, time_s: float, sample: int, event: str, details: dict[str, Any]) -> None:
+        if self._error is None:
+            self._entries.put(
+                {"time_s": round(time_s, 6), "sample": sample, "event": event, **details}
+            )
+
+    def close(self) -> None:
+        self._entries.put(None)
+        self._thread.join(_STUCK_S)
+
+    def _run(self) -> None:
+        try:
+            self._copy_entries()
+        except OSError as error:
+            self._error = f"cannot write {self._path}: {error.strerror}"
+        finally:
+            os.close(self._descriptor)
+
+    def _copy_entries(self) -> None:
+        synced_s, unsynced = 0.0, False
+        while True:
+            self._alive_s = time.monotonic()
+            if unsynced and self._alive_s - synced_s >= _SYNC_EVERY_S:
+                os.fsync(self._descriptor)
+                synced_s, unsynced = time.monotonic(), False
+            try:
+                entry = self._entries.get(timeout=_SYNC_EVERY_S / 2)
+            except queue.Empty:
+                continue
+            if entry is None:
+                os.fsync(self._descriptor)
+                return
+            line = json.dumps(entry, separators=(",", ":"), default=str).encode() + b"\n"
+            while line:
+                line = line[os.write(self._descriptor, line) :]
+            unsynced = True
+
+
+def _open(path: StrPath) -> int:
+    import fcntl
+
+    remedy = 'Name another file in the rig, with log = "PATH".'
+    try:
+        descriptor = os.open(path, os.O_RDWR | os.O_APPEND | os.O_CREAT | os.O_NONBLOCK, 0o644)
+    except OSError as error:
+        raise InputError(f"cannot open the log {path}: {error.strerror}. {remedy}") from error
+    try:
+        facts = os.fstat(descriptor)
+        regular = stat.S_ISREG(facts.st_mode)
+        if not regular or not _OPENING.startswith(os.pread(descriptor, len(_OPENING), 0)):
+            raise InputError(f"{path} exists and is not a stimulation log. {remedy}")
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            raise InputError(f"another run is writing {path}. End that run first.") from None
+        if facts.st_size and os.pread(descriptor, 1, facts.st_size - 1) != b"\n":
+            os.write(descriptor, b"\n")
+    except BaseException:
+        os.close(descriptor)
+        raise
+    return descriptor

@@ -1,0 +1,249 @@
+"""The rig file: one stimulator and one person's limits. Whatever is doubtful is refused."""
+
+import difflib
+import math
+import tomllib
+from collections.abc import Collection
+from dataclasses import MISSING, dataclass, fields, replace
+from pathlib import Path
+from typing import Any
+
+from myobridge.errors import InputError
+from myobridge.stimulators._connect import DRIVERS
+from myobridge.stimulators._driver import Driver
+from myoedge._atomic import StrPath
+from myoedge._text import read_text
+
+_VERSION = 1
+_MAX_RMS_MA_PER_CM2 = 2.0
+_MAX_PATTERNS = 8
+
+
+@dataclass(frozen=True, kw_only=True)
+class RigChannel:
+    """One `[[channel]]` table. `outputs` and `levels` hold its keys `output` and `level`."""
+
+    index: int
+    outputs: tuple[int, ...]
+    pulse_us: int
+    min_ma: float
+    max_ma: float
+    ramp_ma_per_s: float
+    max_charge_uc: float = 25
+    max_on_s: float = 10
+    rest_s: float = 2
+    electrode_cm2: float | None = None
+    levels: tuple[float, ...] = (1,)
+    direction: int = 1
+    on: float = 0.1
+    off: float = 0.05
+    full: float = 1
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rig:
+    """A rig file's content, checked on construction. `name` is what messages call it."""
+
+    stimulator: str
+    rate_hz: float
+    channels: tuple[RigChannel, ...]
+    confirm_windows: int = 2
+    max_bad_electrodes: int = 0
+    stop_gpio: str | None = None
+    log: str | None = None
+    name: str = "the rig"
+
+    def __post_init__(self) -> None:
+        _check_rig(self)
+        for position, channel in enumerate(self.channels):
+            _check_channel(self, channel, _place(self.name, position))
+        indices = [channel.index for channel in self.channels]
+        if len(set(indices)) < len(indices):
+            raise InputError(
+                f"{self.name}: index = {max(indices, key=indices.count)} is in two [[channel]] "
+                "tables. Keep one; for several classes write output = [1, 2]."
+            )
+
+
+def model_of(rig: Rig) -> type[Driver]:
+    return DRIVERS[rig.stimulator.partition(":")[0]]
+
+
+def load_rig(path: StrPath) -> Rig:
+    """Read a rig file. Its log lies beside it, unless the key `log` says otherwise."""
+    path = Path(path)
+    rig = parse_rig(read_text(path), name=str(path))
+    log = Path(rig.log).expanduser() if rig.log else f"{path.stem}.log.jsonl"
+    return replace(rig, log=str(path.absolute().parent / log))
+
+
+def parse_rig(text: str, *, name: str = "the rig") -> Rig:
+    """The rig that a rig file's text describes."""
+    try:
+        table = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{name} is not valid TOML: {error}. Use straight quotes, decimal points, no units, "
+            "and each key once."
+        ) from error
+    version = table.pop("version", _VERSION)
+    if type(version) is not int or version != _VERSION:
+        raise InputError(
+            f"{name} has version = {version!r}, and this myoedge reads version {_VERSION}. "
+            "Correct the file or upgrade myoedge."
+        )
+    _check_keys(table, Rig, name)
+    tables = table.pop("channel")
+    if not isinstance(tables, list) or not all(isinstance(entry, dict) for entry in tables):
+        raise InputError(f"{name}: begin each channel with [[channel]], in double brackets.")
+    channels = tuple(_channel(entry, _place(name, i)) for i, entry in enumerate(tables))
+    return Rig(**table, channels=channels, name=name)
+
+
+def check_decoder(rig: Rig, n_outputs: int, is_classifier: bool) -> None:
+    """Refuse a rig that was written for another kind of decoder."""
+    if n_outputs == 0:
+        raise InputError(f"{rig.name}: the bundle has no decoder to drive it. Train one first.")
+    for position, channel in enumerate(rig.channels):
+        place = _place(rig.name, position)
+        if is_classifier:
+            if 0 in channel.outputs:
+                raise InputError(
+                    f"{place}: the bundle is a classifier, so output = 0 would stimulate at rest. "
+                    "Give the class that should drive the channel, from 1."
+                )
+            keys = ("direction", "on", "off", "full")
+            if any(getattr(channel, key) != getattr(RigChannel, key) for key in keys):
+                raise InputError(
+                    f"{place}: direction, on, off and full are for regressors, and the bundle is "
+                    "a classifier. Remove them, or use the bundle that the rig was written for."
+                )
+        elif channel.levels != (1,):
+            raise InputError(
+                f"{place}: level and lists of outputs are for classifiers, and the bundle is a "
+                "regressor. Remove them, or use the bundle that the rig was written for."
+            )
+        elif channel.outputs[0] >= n_outputs:
+            raise InputError(
+                f"{place}: output = {channel.outputs[0]}, but the bundle has {n_outputs} "
+                f"output(s). Choose from 0 to {n_outputs - 1}."
+            )
+
+
+def _place(name: str, position: int) -> str:
+    return f"{name}, [[channel]] number {position + 1}"
+
+
+def _keys(kind: type[Rig] | type[RigChannel]) -> dict[str, bool]:
+    """The file's keys for a table, and whether each is required."""
+    renamed = {"outputs": "output", "levels": "level", "channels": "channel", "name": "version"}
+    return {renamed.get(f.name, f.name): f.default is MISSING for f in fields(kind)}
+
+
+def _check_keys(table: Collection[str], kind: type[Rig] | type[RigChannel], place: str) -> None:
+    keys = _keys(kind)
+    for key in (key for key in table if key not in keys):
+        if key in _keys(Rig):
+            remedy = "Move it above the first [[channel]]."
+        elif key in _keys(RigChannel):
+            remedy = "Move it into each [[channel]]."
+        elif close := difflib.get_close_matches(key.lower(), keys, 1):
+            remedy = f"Did you mean {close[0]}?"
+        else:
+            remedy = f"The keys are {', '.join(keys)}."
+        raise InputError(f"{place}: unknown key {key!r}. {remedy}")
+    if missing := [key for key, required in keys.items() if required and key not in table]:
+        raise InputError(f"{place}: {', '.join(missing)} must be given; there is no default.")
+
+
+def _channel(table: dict[str, Any], place: str) -> RigChannel:
+    _check_keys(table, RigChannel, place)
+    outputs, levels = table.pop("output"), table.pop("level", 1)
+    outputs = tuple(outputs) if isinstance(outputs, list) else (outputs,)
+    levels = tuple(levels) if isinstance(levels, list) else (levels,) * len(outputs)
+    if isinstance(table.get("on"), float):
+        table.setdefault("off", table["on"] / 2)
+    return RigChannel(**table, outputs=outputs, levels=levels)
+
+
+def _check_range(
+    place: str, key: str, value: Any, low: float, high: float, *, whole: bool = False
+) -> None:
+    number = isinstance(value, int if whole else int | float) and not isinstance(value, bool)
+    if not number or not low <= value <= high:
+        kind = "a whole number" if whole else "a number"
+        raise InputError(f"{place}: {key} = {value!r}. Give {kind} from {low:g} to {high:g}.")
+
+
+def _check_rig(rig: Rig) -> None:
+    for key in ("stimulator", "stop_gpio", "log"):
+        value = getattr(rig, key)
+        if value is not None and not (isinstance(value, str) and value and value.isprintable()):
+            raise InputError(f"{rig.name}: {key} = {value!r}. Give a text in quotes.")
+    driver, _, port = rig.stimulator.partition(":")
+    if driver not in DRIVERS or not port:
+        raise InputError(
+            f"{rig.name}: stimulator = {rig.stimulator!r}. Give DRIVER:PORT, such as "
+            f"p24:/dev/ttyACM0; the drivers are {', '.join(DRIVERS)}."
+        )
+    _check_range(rig.name, "rate_hz", rig.rate_hz, 1, model_of(rig).MAX_RATE_HZ)
+    _check_range(rig.name, "confirm_windows", rig.confirm_windows, 1, 100, whole=True)
+    _check_range(rig.name, "max_bad_electrodes", rig.max_bad_electrodes, 0, 32, whole=True)
+    if not rig.channels:
+        raise InputError(f"{rig.name} has no channel. Add a [[channel]] table.")
+
+
+def _check_channel(rig: Rig, channel: RigChannel, place: str) -> None:
+    def within(key: str, low: float, high: float, *, whole: bool = False) -> None:
+        _check_range(place, key, getattr(channel, key), low, high, whole=whole)
+
+    model, period_s = model_of(rig), math.ceil(1e6 / rig.rate_hz) / 1e6
+    within("index", 0, model.N_CHANNELS - 1, whole=True)
+    within("pulse_us", 20, 500, whole=True)
+    within("max_ma", model.STEP_MA, model.MAX_MA)
+    within("min_ma", 0, channel.max_ma)
+    within("ramp_ma_per_s", 0.1, 1000)
+    within("max_charge_uc", 0.01, 65)
+    within("max_on_s", max(0.1, period_s), 600)
+    within("rest_s", max(0.5, 2 * period_s), 600)
+    within("full", 0.01, 4)
+    within("on", 0.002, channel.full - 0.001)
+    within("off", 0.001, channel.on)
+    if type(channel.direction) is not int or abs(channel.direction) != 1:
+        raise InputError(f"{place}: direction = {channel.direction!r}. Give 1 or -1.")
+    if channel.electrode_cm2 is not None:
+        within("electrode_cm2", 0.01, 1000)
+    _check_patterns(channel, place)
+    _check_dose(channel, rig.rate_hz, place)
+
+
+def _check_patterns(channel: RigChannel, place: str) -> None:
+    for output in channel.outputs:
+        _check_range(place, "output", output, 0, 32767, whole=True)
+    for level in channel.levels:
+        _check_range(place, "level", level, 0, 1)
+    count = len(channel.outputs)
+    if not 0 < count <= _MAX_PATTERNS or not count == len({*channel.outputs}) == len(
+        channel.levels
+    ):
+        raise InputError(
+            f"{place}: output = {list(channel.outputs)} with level = {list(channel.levels)}. "
+            f"Give 1 to {_MAX_PATTERNS} different outputs, and one level or a level for each."
+        )
+
+
+def _check_dose(channel: RigChannel, rate_hz: float, place: str) -> None:
+    charge_uc = channel.max_ma * channel.pulse_us / 1000
+    if int(channel.max_charge_uc * 1000 + 1e-6) < charge_uc * 1000 - 1e-6:
+        raise InputError(
+            f"{place}: max_ma x pulse_us is {charge_uc:g} uC a phase, over max_charge_uc = "
+            f"{channel.max_charge_uc:g}. Lower one of them, or have the clinician raise the limit."
+        )
+    if channel.electrode_cm2 is not None:
+        density = channel.max_ma * math.sqrt(2e-6 * channel.pulse_us * rate_hz)
+        density /= channel.electrode_cm2
+        if density > _MAX_RMS_MA_PER_CM2:
+            raise InputError(
+                f"{place}: {density:.3g} mA RMS per cm2 of electrode_cm2 is over "
+                f"{_MAX_RMS_MA_PER_CM2:g}. Use a larger electrode, or lower max_ma or pulse_us."
+            )

@@ -1,0 +1,41 @@
+"""What a stimulation session is doing, for displays and for `myoedge stop`."""
+
+from dataclasses import dataclass
+
+EXPLANATIONS = {
+    "stale": "no EMG newer than 100 ms",
+    "loss": "too many samples were lost",
+    "electrodes": "EMG electrodes are flat or saturated",
+    "decoder": "no decoder output for 500 ms",
+    "overrun": "the loop was held up",
+    "no acknowledgement": "the stimulator did not answer in time",
+}
+
+
+@dataclass(frozen=True)
+class Status:
+    """A snapshot.
+
+    Attributes:
+        state: preview (nothing can be sent), disarmed (after a restart), waiting (for a healthy
+            stream), armed or latched.
+        cause: The fault that latched it, or what it is waiting out.
+        detail: The same in words.
+        currents_ma: Of each running train, in the rig's order of channels.
+    """
+
+    state: str
+    cause: str | None = None
+    detail: str = ""
+    currents_ma: tuple[float, ...] = ()
+
+    def __str__(self) -> str:
+        if self.state in ("latched", "disarmed"):
+            reason = ": ".join(filter(None, [self.cause, self.detail.rstrip(".")]))
+            return f"{self.state} ({reason}); `myoedge arm` re-arms"
+        currents = " ".join(f"{current:g}" for current in self.currents_ma) + " mA"
+        if self.state == "armed":
+            return f"armed: {currents}"
+        if self.state == "waiting":
+            return f"waiting to arm ({self.detail or 'checking the stream'})"
+        return "preview, not armed: " + (self.detail or f"would send {currents}")

@@ -8,6 +8,8 @@ from typing import Any
 from myobridge.errors import InputError
 from myoedge._atomic import StrPath
 
+WINDOWS_FALLBACK = "myoedge.cp1252"
+
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -26,7 +28,7 @@ def read_text(path: StrPath) -> str:
             f"{path}: it is over {_MAX_BYTES >> 20} MB. Check that it is the right file."
         )
     try:
-        text = content.decode(encoding_of(content))
+        text = content.decode(encoding_of(content), WINDOWS_FALLBACK)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
@@ -46,7 +48,7 @@ def read_toml(path: StrPath) -> dict[str, Any]:
 
 
 def encoding_of(head: bytes) -> str:
-    """The encoding that the first bytes of a file show."""
+    """The encoding that the first bytes of a file show. Use it with `WINDOWS_FALLBACK`."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -55,8 +57,14 @@ def encoding_of(head: bytes) -> str:
         return "utf-16-le"
     if even.count(0) > len(even) / 2:
         return "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
     return "utf-8-sig"
+
+
+def _as_windows(error: UnicodeError) -> tuple[str, int]:
+    """Bytes that are not UTF-8 are Windows-1252, be they the whole file or one pasted line."""
+    if not isinstance(error, UnicodeDecodeError) or error.encoding != "utf-8":
+        raise error
+    return error.object[error.start : error.end].decode("cp1252"), error.end
+
+
+codecs.register_error(WINDOWS_FALLBACK, _as_windows)

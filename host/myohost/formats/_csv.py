@@ -1,6 +1,5 @@
 """Recordings as CSV, TSV or columns of text."""
 
-import math
 import re
 from collections.abc import Generator, Iterator
 from dataclasses import dataclass, replace
@@ -12,10 +11,10 @@ from numpy.typing import NDArray
 
 from myobridge.errors import InputError
 from myoedge._npz import check_fits_memory, check_size
-from myoedge._text import encoding_of
+from myoedge._text import WINDOWS_FALLBACK, encoding_of
 from myohost.formats._arrays import RATE_NAMES, heads_a_clock, samples_first, unnamed_channels
 from myohost.formats._contents import Channel, Contents, Kind, Matrix, Request, listing
-from myohost.formats._delimited import DELIMITERS, number, split_rows
+from myohost.formats._delimited import DELIMITERS, is_comment, may_be_thousands, number, split_rows
 from myohost.formats._names import key_of, microvolts_in, named_channel, seconds_in, split_unit
 
 _HEAD_LINES = 300
@@ -39,11 +38,10 @@ class _Shape:
         return next(split_rows([line], self.delimiter)) if self.delimiter else [line.strip('" ')]
 
     def is_data(self, line: str) -> bool:
+        """Mostly numbers, or written gaps: one bad cell must not pass for a header."""
         cells = self.cells(line)
-        values = [number(cell) for cell in cells[: self.width]]
-        count = sum(value is not None and not math.isnan(value) for value in values)
-        parses = all(values[c] is not None for c in self.numeric if c < len(values))
-        return parses and len(cells) > self.numeric[-1] // 2 and count > len(self.numeric) // 2
+        count = sum(cell not in ("", "-") and number(cell) is not None for cell in cells)
+        return count > len(self.numeric) // 2 and not is_comment(line)
 
 
 def read_csv(request: Request) -> Contents:
@@ -75,8 +73,8 @@ def read_csv(request: Request) -> Contents:
 def _lines(path: Path) -> Generator[_Line, None, None]:
     """Numbered lines, but for empty rows."""
     with path.open("rb") as file:
-        encoding = encoding_of(file.read(1 << 16))
-    with path.open(encoding=encoding, errors="replace") as text:
+        encoding = encoding_of(file.read(400))
+    with path.open(encoding=encoding, errors=WINDOWS_FALLBACK) as text:
         for place, line in enumerate(iter(lambda: text.readline(_MAX_LINE), ""), 1):
             if "\0" in line:
                 raise InputError(f"line {place} is not text. Export the table again as CSV.")
@@ -96,7 +94,7 @@ def _take_head(lines: Iterator[_Line]) -> list[_Line]:
 
 def _shape(head: list[str]) -> _Shape:
     """The first delimiter that parts the last lines into cells that are mostly numbers."""
-    lines = [line for line in head if not line.startswith("#")]
+    lines = [line for line in head if not is_comment(line)]
     lines = lines[-max(1, min(40, len(lines) // 2, _CHUNK_VALUES // len(max(head, key=len)))) :]
     for delimiter in [*DELIMITERS, ""]:
         if 2 * sum(delimiter in line.strip(" ") for line in lines) <= len(lines):
@@ -132,11 +130,12 @@ def _header(above: list[str], shape: _Shape) -> list[tuple[str, str]]:
     """Each column's name and unit, from the last full line or two above the data."""
     rows = [shape.cells(line.lstrip("# ")) for line in above[-2:]]
     rows = [[""] * (shape.delimiter == "\t" and len(row) == shape.width - 1) + row for row in rows]
-    full = [row for row in rows if 2 * sum(map(bool, row)) > len(shape.numeric)]
+    full = [row for row in rows if 2 * sum(map(bool, row)) >= len(shape.numeric)]
     units = [cell.strip("()[] ") for cell in rows[-1]] if rows else []
-    if 2 * sum(bool(microvolts_in(u) or seconds_in(u)) for u in units) > len(shape.numeric):
+    if 2 * sum(bool(microvolts_in(u) or seconds_in(u) or u == "-") for u in units) > len(units):
         names = rows[0] if len(full) == 2 else [f"ch{i}" for i in range(len(units))]
-        return list(zip(names, units + [""] * len(names), strict=False))
+        pairs = zip(map(split_unit, names), units + [""] * len(names), strict=False)
+        return [(name, own or unit.strip("-")) for (name, own), unit in pairs]
     if not rows or rows[-1] not in full or len(rows[-1]) > _CHUNK_VALUES // 64:
         return []
     if len(rows[-1]) <= shape.numeric[-1] and (shape.delimiter == " " or above[-1][0] == "#"):
@@ -153,7 +152,7 @@ def _check_header(shape: _Shape, header: list[tuple[str, str]]) -> None:
 
 
 def _parse(lines: Iterator[_Line], shape: _Shape, repeated: set[str]) -> NDArray[np.float64]:
-    data = (line for line in lines if not line[1].startswith("#") and line[1] not in repeated)
+    data = (line for line in lines if not is_comment(line[1]) and line[1] not in repeated)
     blocks = []
     while chunk := list(islice(data, max(1, _CHUNK_VALUES // shape.width))):
         try:
@@ -190,8 +189,7 @@ def _parse_line(place: int, line: str, shape: _Shape) -> list[float]:
     values = []
     for cell in (cells[column] for column in shape.numeric):
         value = number(cell)
-        grouped = r"-?[1-9]\d{0,2}\.\d{3}" if shape.decimal_comma else r"-?[1-9]\d{0,2},\d{3}"
-        if value is None or re.fullmatch(grouped, cell):
+        if value is None or may_be_thousands(cell, shape.decimal_comma):
             doubt = "no number" if value is None else "either thousands or decimals"
             raise InputError(
                 f"line {place} has {cell[:40]!r}, which is {doubt}. "
@@ -202,7 +200,7 @@ def _parse_line(place: int, line: str, shape: _Shape) -> list[float]:
 
 
 def _row_names(path: Path, shape: _Shape, first_line: int) -> list[tuple[str, str]]:
-    rows = (line for place, line in _lines(path) if place >= first_line and line[0] != "#")
+    rows = (line for place, line in _lines(path) if place >= first_line and not is_comment(line))
     return [split_unit(shape.cells(line[:1000])[0]) for line in rows]
 
 

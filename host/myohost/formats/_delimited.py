@@ -3,6 +3,7 @@
 import csv
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -22,6 +23,16 @@ def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
         lines = (" ".join(line.split()) for line in lines)
     for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True):
         yield [cell.strip() for cell in row]
+
+
+def is_comment(line: str) -> bool:
+    """A spreadsheet's #N/A or #DIV/0! is a value gone wrong, not a remark."""
+    return line.startswith("#") and not re.match(r"#(N/A|[A-Z/0]+[!?])", line)
+
+
+def may_be_thousands(cell: str, decimal_comma: bool) -> bool:
+    """Whether a cell such as 1,300 uses the mark that the rest of its table does not."""
+    return bool(re.fullmatch(rf"-?[1-9]\d{{0,2}}[{'.' if decimal_comma else ','}]\d{{3}}", cell))
 
 
 def number(cell: str) -> float | None:
@@ -46,8 +57,14 @@ class Table:
     rows: list[tuple[int, dict[str, str]]]
 
     def numbers(self, column: str, missing: float | None = None) -> list[float]:
+        marks = {found[1] for _, row in self.rows for found in _decimals(row.values())}
         values = []
         for line, row in self.rows:
+            if any(may_be_thousands(row[column], mark == ",") for mark in marks):
+                raise InputError(
+                    f"{self.path}: line {line} has {row[column]!r} for {column}, which is either "
+                    "thousands or decimals. Write numbers without a mark for thousands."
+                )
             value = number(row[column])
             if value is not None and math.isnan(value):
                 value = missing
@@ -63,12 +80,16 @@ class Table:
         return [row.get(column, "") for _, row in self.rows]
 
 
+def _decimals(cells: Iterable[str]) -> Iterator[re.Match[str]]:
+    return filter(None, (re.fullmatch(r"-?\d+([.,])(?!\d{3}$)\d+", cell) for cell in cells))
+
+
 def read_table(path: Path, wanted: Mapping[str, list[str]], one_of: Collection[str]) -> Table:
     """Read the `wanted` columns, each by the first of its usual headings that is there.
 
     The header is the first line with any of `one_of`; titles above it and empty rows are skipped.
     """
-    lines = read_text(path).split("\n")
+    lines = unicodedata.normalize("NFC", read_text(path)).splitlines(keepends=True)
     for first, line in enumerate(lines[:100]):
         splits = {d: next(split_rows([line], d), []) for d in DELIMITERS}
         found = {d: _find_columns(cells, wanted) for d, cells in splits.items()}
@@ -80,7 +101,7 @@ def read_table(path: Path, wanted: Mapping[str, list[str]], one_of: Collection[s
             return Table(path, units, _rows(path, lines, first, delimiter, header, columns))
     raise InputError(
         f"{path}: no header names a column {' or '.join(one_of)}; the file starts with "
-        f"{listing(lines[:1])}. Add a header line with {', '.join(wanted)}."
+        f"{listing(lines[:1]) or 'nothing'}. Add a header line with {', '.join(wanted)}."
     )
 
 
@@ -103,7 +124,7 @@ def _rows(
 ) -> list[tuple[int, dict[str, str]]]:
     rows = []
     for line, cells in enumerate(split_rows(lines[first + 1 :], delimiter), first + 2):
-        if not any(cells) or cells[0].startswith("#") or cells == header:
+        if not any(cells) or is_comment(cells[0]) or cells == header:
             continue
         if any(cells[len(header) :]):
             raise InputError(

@@ -1,5 +1,6 @@
 """XDF, as LabRecorder writes it: one stream is the EMG, and the others are put on its timeline."""
 
+import logging
 import struct
 from dataclasses import dataclass
 from pathlib import Path
@@ -31,15 +32,11 @@ class _Stream:
 
 
 def read_xdf(request: Request) -> Contents:
-    import pyxdf
-
     streams = [stream for stream in _survey(request.path) if stream.n_samples]
     main = _choose(streams, request)
     wanted = {s.id: s for s in streams if s is main or len(s.headings) <= _MAX_SIDE_CHANNELS}
     check_fits_memory(2 * sum(stream.n_bytes for stream in wanted.values()))
-    with request.path.open("rb") as file:
-        loaded, _ = pyxdf.load_xdf(file, list(wanted), dejitter_timestamps=False)
-    data = {s["info"]["stream_id"]: (s["time_stamps"], s["time_series"]) for s in loaded}
+    data = _load(request.path, list(wanted))
     stamps, values = data.pop(main.id)
     if len(stamps) < main.n_samples - 1:  # pyxdf skips what it cannot parse
         raise cut_short(f"{len(stamps)} of the {main.n_samples} samples can be read")
@@ -57,6 +54,23 @@ def read_xdf(request: Request) -> Contents:
         elif len(rows):
             channels += _channels(wanted[key], Resampled(series, rows, n_samples), Kind.OTHER)
     return Contents(channels, n_samples, main.fs, usual_uv=1.0, events=tuple(events))
+
+
+def _load(path: Path, ids: list[int]) -> dict[int, tuple[NDArray[np.float64], Any]]:
+    """Each stream's stamps, on a common clock but not smoothed, and its samples."""
+    import pyxdf
+
+    def is_news(record: logging.LogRecord) -> bool:
+        return "clock-segments differ" not in record.getMessage()  # always so without smoothing
+
+    logger = logging.getLogger("pyxdf.pyxdf")
+    logger.addFilter(is_news)
+    try:
+        with path.open("rb") as file:
+            loaded, _ = pyxdf.load_xdf(file, ids, dejitter_timestamps=False)
+    finally:
+        logger.removeFilter(is_news)
+    return {s["info"]["stream_id"]: (s["time_stamps"], s["time_series"]) for s in loaded}
 
 
 def _kind(stream: _Stream) -> Kind:
@@ -92,15 +106,17 @@ def _places(stamps: NDArray[np.float64], fs: float) -> NDArray[np.int64]:
     if len(stamps) < 4 * window:
         return np.arange(len(stamps))
     period = max(float(np.median(stamps[window:] - stamps[:-window])) / window, 0.5 / fs)
-    delay = stamps / period - np.arange(len(stamps))
-    floors = delay[: len(delay) // window * window].reshape(-1, window).min(axis=1)
-    least = 0.5 + 6 * np.median(np.abs(np.diff(floors)))
+    rows = np.arange(len(stamps))
+    delay = stamps / period - rows
+    drift = np.diff(delay[: len(delay) // window * window].reshape(-1, window).min(axis=1))
+    delay -= rows * np.median(drift) / window
+    least = 0.5 + 6 * np.median(np.abs(drift - np.median(drift)))
     last_gap = 0
     for row in np.flatnonzero(np.diff(delay) > least) + 1:
         before = delay[max(last_gap, row - window) : row].min()
         if (lasting := delay[row : row + window].min() - before) > least and row + 2 < len(delay):
             skipped[row], last_gap = round(lasting), row
-    return np.arange(len(stamps)) + np.cumsum(skipped)
+    return rows + np.cumsum(skipped)
 
 
 def _rows_at(

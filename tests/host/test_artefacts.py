@@ -42,8 +42,8 @@ def test_emg_without_pulses_is_left_as_it_is(reference_path):
 
 def test_the_template_takes_out_what_the_blank_leaves():
     resting, trying = during(TRAIN_S), during([], intent=2)
-    assert size_uv(remove_artefacts(resting, Artefacts(template_ms=0))) > 0.5 * size_uv(trying)
     cleaned = remove_artefacts(resting)
+    assert size_uv(cleaned) < 0.4 * size_uv(remove_artefacts(resting, Artefacts(template_ms=0)))
     assert size_uv(cleaned) < 0.15 * size_uv(trying)
     assert np.array_equal(cleaned.emg[:2048], resting.emg[:2048])
     assert np.isnan(cleaned.emg[2048:]).mean() == pytest.approx(0.5, abs=0.02)

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +38,7 @@ _CLEARLY_LONGER = 8
 
 def read_npy(request: Request) -> Contents:
     path = request.path
-    array = stored_array(partial(path.open, "rb"), path.stat().st_size, "the array")
+    array = stored_array(lambda: path.open("rb"), path.stat().st_size, "the array")
     return contents_of({"emg": array}, request)
 
 

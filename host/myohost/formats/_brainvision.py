@@ -1,7 +1,6 @@
 """BrainVision: a `.vhdr` header, with binary samples and markers in files beside it."""
 
 import re
-from functools import partial
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -28,7 +27,7 @@ def read_brainvision(request: Request) -> Contents:
     if rest or n_samples < int(header.get("datapoints", 0)):
         raise cut_short(f"{data.name!r} ends early")
     by_columns = header.get("dataorientation", "").upper() == "VECTORIZED"
-    matrix = StoredArray(partial(data.open, "rb"), 0, (n_samples, width), dtype, by_columns)
+    matrix = StoredArray(lambda: data.open("rb"), 0, (n_samples, width), dtype, by_columns)
     channels = []
     for column in range(width):
         name, _, step, unit = _fields(header[f"ch{column + 1}"], 4)

@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 from myobridge.errors import InputError
@@ -14,7 +15,8 @@ from myohost.formats._contents import listing
 from myohost.formats._names import key_of, split_unit
 
 DELIMITERS = "\t;|, "
-MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "none", "-"}
+_MAX_TITLE_LINES = 30
+_MISSING = {"", "n/a", "na", "nan", "#n/a", "null", "none", "-"}
 
 
 def split_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -37,7 +39,7 @@ def may_be_thousands(cell: str, decimal_comma: bool) -> bool:
 
 def number(cell: str) -> float | None:
     """A cell's value, with a point or a comma for decimals; NaN if missing and None if text."""
-    if cell.casefold() in MISSING:
+    if cell.casefold() in _MISSING:
         return math.nan
     cell = re.sub(r"(?<=\d)[ '\u00a0\u202f](?=\d{3})", "", cell.replace("\u2212", "-"))
     if "," in cell and "." in cell:  # the earlier one groups thousands
@@ -87,22 +89,26 @@ def _decimals(cells: Iterable[str]) -> Iterator[re.Match[str]]:
 def read_table(path: Path, wanted: Mapping[str, list[str]], one_of: Collection[str]) -> Table:
     """Read the `wanted` columns, each by the first of its usual headings that is there.
 
-    The header is the first line with any of `one_of`; titles above it and empty rows are skipped.
+    The header is the early line that has most of them, and must have one of `one_of`.
     """
     lines = unicodedata.normalize("NFC", read_text(path)).splitlines(keepends=True)
-    for first, line in enumerate(lines[:100]):
-        splits = {d: next(split_rows([line], d), []) for d in DELIMITERS}
-        found = {d: _find_columns(cells, wanted) for d, cells in splits.items()}
-        delimiter = max(DELIMITERS, key=lambda d: len(found[d]))
-        columns, header = found[delimiter], splits[delimiter]
-        is_prose = delimiter == " " and len(columns) < len(header) / 2 + 0.5
-        if columns.keys() & one_of and not is_prose:
-            units = {name: split_unit(header[place])[1] for name, place in columns.items()}
-            return Table(path, units, _rows(path, lines, first, delimiter, header, columns))
-    raise InputError(
-        f"{path}: no header names a column {' or '.join(one_of)}; the file starts with "
-        f"{listing(lines[:1]) or 'nothing'}. Add a header line with {', '.join(wanted)}."
-    )
+    best = (0, 0.0)
+    for place, delimiter in product(range(min(len(lines), _MAX_TITLE_LINES)), DELIMITERS):
+        cells = next(split_rows([lines[place][:10_000]], delimiter), [])
+        found = _find_columns(cells, wanted)
+        if found.keys() & one_of and (fit := (len(found), len(found) / len(cells))) > best:
+            best, choice = fit, (place, delimiter, cells, found)
+    if not best[0]:
+        raise InputError(
+            f"{path}: no header names a column {' or '.join(one_of)}; the file starts with "
+            f"{listing(lines[:1]) or 'nothing'}. Add a header line with {', '.join(wanted)}."
+        )
+    header, columns = choice[2:]
+    units = {name: split_unit(header[place])[1] for name, place in columns.items()}
+    try:
+        return Table(path, units, _rows(path, lines, *choice))
+    except csv.Error as error:
+        raise InputError(f"{path}: {error}. Look for a quote that is never closed.") from error
 
 
 def _find_columns(header: list[str], wanted: Mapping[str, list[str]]) -> dict[str, int]:

@@ -102,7 +102,7 @@ def _note_slow_columns(
 ) -> None:
     spread = blocks.std(axis=(0, 1))
     pace = np.diff(blocks, axis=1).std(axis=(0, 1)) / np.maximum(spread, 1e-30)
-    slow = np.flatnonzero((spread > 0) & (pace < np.median(pace) / 20))
+    slow = np.flatnonzero((spread > 0) & (pace < np.median(pace) / 20)).tolist()
     if len(slow):
         request.note(
             f"too slow for EMG, but read as EMG: {listing(channels[i].name for i in slow)}. "

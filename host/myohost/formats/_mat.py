@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeGuard
 
 import numpy as np
 from numpy.typing import NDArray
@@ -42,7 +42,7 @@ def read_mat(request: Request) -> Contents:
     return contents_of({name: _unwrap(value) for name, value in variables.items()}, request)
 
 
-def _is_cell(value: Any) -> bool:
+def _is_cell(value: Any) -> TypeGuard[NDArray[Any]]:
     return isinstance(value, np.ndarray) and value.dtype.kind == "O"
 
 
@@ -114,7 +114,7 @@ def _demuse(variables: Variables) -> Contents:
     filled = np.array([is_numeric(c) and math.prod(c.shape) > 0 for c in cells.ravel(order="F")])
     signals = cells.ravel(order="F")[filled]
     n_samples = max((max(signal.shape) for signal in signals), default=0)
-    discarded = variables.get("discardChannelsVec")
+    discarded = variables.get("discardChannelsVec", [])
     marks = np.ravel(discarded, "F") if np.shape(discarded) == cells.shape else ~filled
     channels = []
     for index, (signal, mark) in enumerate(zip(signals, marks[filled], strict=True)):
@@ -182,7 +182,7 @@ def _muedit_grids(variables: Variables, width: int) -> tuple[Grid, ...]:
         spacing = float(spacings[index]) if len(spacings) > index and spacings[index] > 0 else None
         grid = None
         if _is_cell(places) and places.size > index and places.flat[index].shape == (size, 2):
-            grid = placed_grid(name, channels, np.asarray(places.flat[index], float), spacing)
+            grid = placed_grid(name, channels, np.asarray(places.flat[index], np.float64), spacing)
         grids.append(grid or coded_grid(name, channels))
         first += size
     return tuple(grids)

@@ -33,7 +33,7 @@ def load_variables(request: Request) -> Variables:
 
 
 def _flatten(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat = {}
+    flat: dict[str, Any] = {}
     for name, value in fields.items():
         if isinstance(value, dict):
             flat |= _flatten(value, f"{prefix}{name}.")

@@ -23,6 +23,8 @@ _SIGNALS = [
 
 def read_npz(request: Request) -> Contents:
     arrays = request.open_files.enter_context(open_npz(request.path))
+    if "units_version" in arrays:
+        raise InputError("it holds motor units, not a recording. Give the file they were found in.")
     if VERSION_KEY in arrays and "emg" in arrays:
         n_samples = arrays["emg"].shape[0]
         contents = Contents(_channels(arrays, n_samples), n_samples, positive_number(arrays, "fs"))

@@ -106,7 +106,7 @@ def _emg_and_targets(
 def pick(picks: Picks, numbered: Sequence[Channel], contents: Contents, flag: str) -> list[Channel]:
     """Numbers count the EMG channels from 0; a name may be that of any column."""
     items = picks.split(",") if isinstance(picks, str) else list(picks)
-    chosen = []
+    chosen: list[Channel] = []
     for item in (str(item).strip() for item in items):
         if found := re.fullmatch(r"([0-9]{1,9})(?:\s*([-:])\s*([0-9]{1,9}))?", item):
             first = int(found[1])

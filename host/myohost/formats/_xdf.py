@@ -112,7 +112,7 @@ def _places(stamps: NDArray[np.float64], fs: float) -> NDArray[np.int64]:
     delay -= rows * np.median(drift) / window
     least = 0.5 + 6 * np.median(np.abs(drift - np.median(drift)))
     last_gap = 0
-    for row in np.flatnonzero(np.diff(delay) > least) + 1:
+    for row in (np.flatnonzero(np.diff(delay) > least) + 1).tolist():
         before = delay[max(last_gap, row - window) : row].min()
         if (lasting := delay[row : row + window].min() - before) > least and row + 2 < len(delay):
             skipped[row], last_gap = round(lasting), row

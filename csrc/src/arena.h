@@ -5,7 +5,7 @@
 
 #include "fixed.h"
 
-enum { MYO_ARENA_ALIGNMENT = 32 };
+enum { MYO_ARENA_ALIGNMENT = 64 }; /* a cache line, and the widest vector */
 
 typedef struct myo_arena {
     uint8_t *base;

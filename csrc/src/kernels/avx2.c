@@ -1,7 +1,7 @@
 /* x86-64 with AVX2. Number formats and bounds are those of portable.h. */
 #include "kernel.h"
 
-#ifdef MYO_HAS_AVX2
+#ifdef MYO_HAS_AVX
 #include <immintrin.h>
 
 /* This file is built for the baseline processor, so that this test can run on any. */
@@ -77,12 +77,33 @@ static void biquad(const myo_biquad *b, int32_t *state, int32_t *rows, size_t n_
     }
 }
 
-enum { TILE_ROWS = 3, TILE_OUTPUTS = 4 };
+enum { TILE_ROWS = 2, TILE_OUTPUTS = 4 };
 
 INLINE __m128i sum_lanes(const __m256i v[TILE_OUTPUTS]) {
     const __m256i halves =
         _mm256_hadd_epi32(_mm256_hadd_epi32(v[0], v[1]), _mm256_hadd_epi32(v[2], v[3]));
     return _mm_add_epi32(_mm256_castsi256_si128(halves), _mm256_extracti128_si256(halves, 1));
+}
+
+/* The empty asm statements pin values to registers. Without them GCC reloads and copies. */
+INLINE void accumulate(__m256i sums[][TILE_OUTPUTS], const int16_t *x, size_t x_stride,
+                       size_t n_rows, const int16_t *const weights[TILE_OUTPUTS], size_t i) {
+    __m256i samples[TILE_ROWS];
+#pragma GCC unroll 4
+    for (size_t r = 0; r < n_rows; r++) {
+        samples[r] = load(x + r * x_stride + i);
+        __asm__("" : "+x"(samples[r]));
+    }
+#pragma GCC unroll 4
+    for (size_t o = 0; o < TILE_OUTPUTS; o++) {
+        __m256i weight = load(weights[o] + i);
+        __asm__("" : "+x"(weight));
+#pragma GCC unroll 4
+        for (size_t r = 0; r < n_rows; r++) {
+            sums[r][o] = _mm256_add_epi32(sums[r][o], _mm256_madd_epi16(samples[r], weight));
+            __asm__("" : "+x"(sums[r][o]));
+        }
+    }
 }
 
 /* n_rows (a constant) by four outputs, with every sum in a register. */
@@ -96,19 +117,15 @@ INLINE void tile(const myo_product *p, const int16_t *const weights[TILE_OUTPUTS
         sums[j / TILE_OUTPUTS][j % TILE_OUTPUTS] = _mm256_setzero_si256();
     }
     size_t i = 0;
-    do {
+    for (; i + 64 <= length; i += 64) {
 #pragma GCC unroll 4
-        for (size_t r = 0; r < n_rows; r++) {
-            const __m256i samples = load(x + r * x_stride + i);
-#pragma GCC unroll 4
-            for (size_t o = 0; o < TILE_OUTPUTS; o++) {
-                sums[r][o] =
-                    _mm256_add_epi32(sums[r][o], _mm256_madd_epi16(samples, load(weights[o] + i)));
-                __asm__("" : "+x"(sums[r][o])); /* stops GCC from copying sums between registers */
-            }
+        for (size_t j = 0; j < 64; j += 16) {
+            accumulate(sums, x, x_stride, n_rows, weights, i + j);
         }
-        i += 16;
-    } while (i < length);
+    }
+    for (; i < length; i += 16) {
+        accumulate(sums, x, x_stride, n_rows, weights, i);
+    }
 #pragma GCC unroll 4
     for (size_t r = 0; r < n_rows; r++) {
         _mm_maskstore_epi32(out + (row + r) * p->out_stride, mask, sum_lanes(sums[r]));
@@ -118,13 +135,9 @@ INLINE void tile(const myo_product *p, const int16_t *const weights[TILE_OUTPUTS
 static void multiply(const myo_product *product) {
     const myo_product p = *product;
     for (size_t first = 0; first < p.n_outputs; first += TILE_OUTPUTS) {
-        /* Past the last output, repeat the tile's first and mask the store. */
-        const size_t left = p.n_outputs - first;
-        const __m128i mask = _mm_cmpgt_epi32(_mm_set1_epi32((int)left), _mm_setr_epi32(0, 1, 2, 3));
         const int16_t *weights[TILE_OUTPUTS];
-        for (size_t o = 0; o < TILE_OUTPUTS; o++) {
-            weights[o] = p.weights + (o < left ? first + o : first) * p.length;
-        }
+        const int n = (int)myo_tile_weights(&p, first, TILE_OUTPUTS, weights);
+        const __m128i mask = _mm_cmpgt_epi32(_mm_set1_epi32(n), _mm_setr_epi32(0, 1, 2, 3));
         size_t row = 0;
         for (; row + TILE_ROWS <= p.n_rows; row += TILE_ROWS) {
             tile(&p, weights, row, TILE_ROWS, p.out + first, mask);

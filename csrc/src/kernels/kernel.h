@@ -52,8 +52,8 @@ typedef struct myo_kernel {
 extern const myo_kernel myo_kernel_scalar;
 
 #if defined(__x86_64__) && defined(__GNUC__)
-#define MYO_HAS_AVX2 1
-extern const myo_kernel myo_kernel_avx2;
+#define MYO_HAS_AVX 1
+extern const myo_kernel myo_kernel_avx2, myo_kernel_avx512;
 #endif
 
 /* The kernels that run here, fastest first; NULL past the last. */

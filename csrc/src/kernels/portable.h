@@ -126,6 +126,17 @@ static inline void myo_portable_multiply(const myo_product *p) {
     }
 }
 
+/* For vector kernels: point at the rows of `size` outputs from `first` on, and return how many of
+ * them exist. The rest repeat the first, so that a whole tile can be read; do not store them. */
+static inline size_t myo_tile_weights(const myo_product *p, size_t first, size_t size,
+                                      const int16_t **weights) {
+    const size_t left = p->n_outputs - first;
+    for (size_t o = 0; o < size; o++) {
+        weights[o] = p->weights + (o < left ? first + o : first) * p->length;
+    }
+    return left < size ? left : size;
+}
+
 /* Keep the running peak of each source, and say whether any is above its gate. */
 static inline bool myo_portable_watch(const int32_t *restrict sources,
                                       const int32_t *restrict gates, int32_t *restrict peaks,

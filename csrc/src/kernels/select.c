@@ -4,7 +4,8 @@
 #include "myo/pipeline.h"
 
 static const myo_kernel *const KERNELS[] = {
-#ifdef MYO_HAS_AVX2
+#ifdef MYO_HAS_AVX
+    &myo_kernel_avx512,
     &myo_kernel_avx2,
 #endif
     &myo_kernel_scalar,

@@ -1,0 +1,171 @@
+"""Averages locked to movement onsets: of the signal, and of its short-time power."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import mne
+import numpy as np
+from numpy.typing import NDArray
+from scipy import signal
+
+from myobridge.errors import InputError
+from myohost.eeg._clean import CleanEeg, Reference, check_band, clean_eeg, source_name
+from myohost.eeg._csp import MIN_TRIALS
+from myohost.recording import Event
+
+_WINDOW_S = 0.25
+_HOP_S = 0.05
+_STEP_HZ = 2.0
+_TOP_HZ = 45.0
+
+
+@dataclass(frozen=True, eq=False)
+class Average:
+    """The trials of one type of movement.
+
+    Attributes:
+        evoked: Their mean at the recording's own rate, unfiltered, less its mean before the onset.
+        power: The mean of their short-time spectra, as the change from the baseline in percent.
+        band_course: Times of `power` x channels: the same for the power in the band.
+        band_change: For each channel, the mean of `band_course` after the onset.
+        n_dropped: Trials that touched a bad span or an end of the recording.
+    """
+
+    name: str
+    n_trials: int
+    n_dropped: int
+    evoked: mne.Evoked
+    power: mne.time_frequency.AverageTFR
+    band_course: NDArray[np.float64]
+    band_change: NDArray[np.float64]
+
+
+@dataclass(frozen=True, eq=False)
+class Averages:
+    """One `Average` for each type of movement, by name. `notes` say what was left out."""
+
+    types: dict[str, Average]
+    band_hz: tuple[float, float]
+    info: mne.Info
+    notes: tuple[str, ...]
+
+
+def movement_averages(
+    eeg: mne.io.BaseRaw,
+    events: Sequence[Event],
+    *,
+    epoch_s: tuple[float, float] = (-0.5, 1.5),
+    baseline_s: tuple[float, float] | None = None,
+    band_hz: tuple[float, float] = (8.0, 30.0),
+    reference: Reference = "recorded",
+) -> Averages:
+    """Average around `events`, whose onsets are on the EEG's clock, grouped by their names.
+
+    The baseline is the epoch up to the onset, unless `baseline_s` gives another part of it.
+    """
+    baseline_s = baseline_s or (epoch_s[0], 0.0)
+    _check_spans(epoch_s, baseline_s)
+    band_hz = check_band(band_hz, eeg.info["sfreq"], source_name(eeg))
+    top_hz = min(max(band_hz[1], _TOP_HZ), 0.45 * eeg.info["sfreq"])
+    clean = clean_eeg(eeg, top_hz, reference)
+    types, scarce = {}, []
+    for name in sorted({event.name for event in events}):
+        onsets_s = np.array([event.onset_s for event in events if event.name == name])
+        whole = onsets_s[[_is_whole(clean, onset_s, epoch_s) for onset_s in onsets_s]]
+        if len(whole) < MIN_TRIALS:
+            scarce.append(f"{name} ({len(whole)} of {len(onsets_s)})")
+            continue
+        evoked = _time_average(eeg, clean, whole, epoch_s, reference)
+        evoked.apply_baseline(baseline_s, verbose="error")
+        evoked.comment = name
+        power, course, change = _power(clean, whole, epoch_s, baseline_s, band_hz, top_hz)
+        power.comment = name
+        n_dropped = len(onsets_s) - len(whole)
+        types[name] = Average(name, len(whole), n_dropped, evoked, power, course, change)
+    if not types:
+        raise InputError(
+            f"no type of movement has {MIN_TRIALS} clean trials within {clean.source}: "
+            f"{', '.join(scarce) or 'there are no events'}. Record more trials (30 or more are "
+            "usual), or check the events and their alignment."
+        )
+    notes = [f"Not averaged, with under {MIN_TRIALS} clean trials: {', '.join(scarce)}."]
+    return Averages(types, band_hz, clean.info, clean.notes + tuple(notes if scarce else []))
+
+
+def _check_spans(epoch_s: tuple[float, float], baseline_s: tuple[float, float]) -> None:
+    inside = -np.inf < epoch_s[0] <= baseline_s[0] and baseline_s[1] <= epoch_s[1] < np.inf
+    if not (inside and baseline_s[1] - baseline_s[0] >= _WINDOW_S <= epoch_s[1]):
+        raise InputError(
+            f"the epoch must last {_WINDOW_S} s past the onset and hold a baseline of "
+            f"{_WINDOW_S} s or more; got an epoch from {epoch_s[0]:g} to {epoch_s[1]:g} s and a "
+            f"baseline from {baseline_s[0]:g} to {baseline_s[1]:g} s."
+        )
+
+
+def _is_whole(eeg: CleanEeg, onset_s: float, epoch_s: tuple[float, float]) -> bool:
+    start, stop = (round((onset_s + edge - eeg.start_s) * eeg.fs) for edge in epoch_s)
+    return start >= 0 and stop <= len(eeg.usable) and bool(eeg.usable[start:stop].all())
+
+
+def _epoch_starts(
+    onsets_s: NDArray[np.float64], epoch_s: tuple[float, float], fs: float, n_samples: int
+) -> tuple[NDArray[np.int64], int]:
+    """The first sample of each epoch, and their length. Rounding never takes one out of range."""
+    size = round((epoch_s[1] - epoch_s[0]) * fs)
+    starts = np.round(onsets_s * fs).astype(int) + round(epoch_s[0] * fs)
+    return np.clip(starts, 0, n_samples - size), size
+
+
+def _time_average(
+    raw: mne.io.BaseRaw,
+    clean: CleanEeg,
+    onsets_s: NDArray[np.float64],
+    epoch_s: tuple[float, float],
+    reference: Reference,
+) -> mne.Evoked:
+    fs = raw.info["sfreq"]
+    starts, size = _epoch_starts(onsets_s - raw.first_time, epoch_s, fs, raw.n_times)
+    mean = np.zeros((len(clean.picks), size))
+    for start in starts.tolist():
+        mean += raw.get_data(clean.picks, start, start + size, verbose="error") / len(starts)
+    if reference == "average":
+        mean -= mean.mean(axis=0)
+    return mne.EvokedArray(mean, clean.info, epoch_s[0], nave=len(starts), verbose="error")
+
+
+def _power(
+    eeg: CleanEeg,
+    onsets_s: NDArray[np.float64],
+    epoch_s: tuple[float, float],
+    baseline_s: tuple[float, float],
+    band_hz: tuple[float, float],
+    top_hz: float,
+) -> tuple[mne.time_frequency.AverageTFR, NDArray[np.float64], NDArray[np.float64]]:
+    """Power is averaged before it is divided by the baseline; a mean of ratios is biased upward."""
+    starts, size = _epoch_starts(onsets_s - eeg.start_s, epoch_s, eeg.fs, len(eeg.data))
+    window, hop = round(_WINDOW_S * eeg.fs), max(round(_HOP_S * eeg.fs), 1)
+    total = 0.0
+    for start in starts:
+        epoch = eeg.data[start : start + size].T
+        hz, times_s, power = signal.spectrogram(
+            epoch, eeg.fs, "hann", window, window - hop, round(eeg.fs / _STEP_HZ)
+        )
+        total = total + power
+    power, times_s = np.asarray(total), times_s + epoch_s[0]
+    reach_s = (_WINDOW_S - _HOP_S) / 2  # Hann's window gives next to no weight beyond this
+    before = (times_s - reach_s >= baseline_s[0]) & (times_s + reach_s <= baseline_s[1])
+    before[np.abs(times_s - np.mean(baseline_s)).argmin()] = True
+
+    def relative(values: NDArray[np.float64]) -> NDArray[np.float64]:
+        baseline = values[..., before].mean(axis=-1, keepdims=True)
+        return 100 * (values / np.maximum(baseline, 1e-12 * values.max()) - 1)
+
+    in_band = (hz > band_hz[0] - _STEP_HZ / 2) & (hz < band_hz[1] + _STEP_HZ / 2)
+    course = relative(power[:, in_band].sum(axis=1)).T
+    shown = (hz >= min(band_hz[0], 1 / _WINDOW_S)) & (hz <= top_hz)
+    info = mne.create_info(eeg.info.ch_names, eeg.fs / hop, "eeg")
+    info.set_montage(eeg.info.get_montage(), on_missing="ignore", verbose="error")
+    tfr = mne.time_frequency.AverageTFRArray(
+        info, relative(power[:, shown]), times_s, hz[shown], nave=len(starts), method="stft"
+    )
+    return tfr, course, course[times_s >= reach_s].mean(axis=0)

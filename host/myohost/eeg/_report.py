@@ -1,0 +1,246 @@
+"""A result as JSON, as a table for the terminal, and as a folder of files."""
+
+import csv
+import io
+import json
+import tempfile
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import mne
+import numpy as np
+
+from myoedge._atomic import atomic_write
+from myoedge._table import format_table, printable
+from myohost.eeg._alignment import Alignment
+from myohost.eeg._average import Averages
+from myohost.eeg._coherence import Coherence
+from myohost.eeg._electrodes import can_map
+from myohost.eeg._filter import MotorUnitFilter
+from myohost.eeg._patterns import Patterns
+from myohost.eeg._source import SourceLocation
+
+FORMAT_VERSION = 1
+_ROWS_SHOWN = 8
+_NO_MAP = "No scalp map: the channels have no known positions. Give --names or --montage."
+_ASSUMED = (
+    "The EEG and the muscle's file are taken to start together on one clock. If they come from "
+    "separate devices, give --eeg-ttl and --emg-ttl, or --offset."
+)
+
+_Rows = list[list[Any]]
+
+
+@dataclass(frozen=True)
+class Report:
+    """`shown` is the table for the terminal and `tables` those for files; row 0 is the header."""
+
+    headline: list[str]
+    shown: _Rows
+    facts: dict[str, Any]
+    notes: tuple[str, ...]
+    tables: dict[str, _Rows]
+    mne_files: dict[str, Any] = field(default_factory=dict)
+
+    def text(self) -> str:
+        table = format_table(self.shown[0], [[_cell(c) for c in row] for row in self.shown[1:]])
+        parts = ["\n".join(map(printable, self.headline)), table]
+        return "\n\n".join(filter(None, [*parts, "\n".join(map(printable, self.notes))]))
+
+    def json(self) -> str:
+        facts = {"format_version": FORMAT_VERSION, **self.facts, "notes": self.notes}
+        return json.dumps(facts, indent=2, default=lambda value: value.tolist())
+
+    def aligned(self, alignment: Alignment, method: str, one_file: bool) -> "Report":
+        facts = self.facts | {"alignment": _clock_facts(alignment, method)}
+        note = [_clock_line(alignment, method)] if method != "common start" else []
+        note += [_ASSUMED] if method == "common start" and not one_file else []
+        return replace(self, facts=facts, notes=(*self.notes, *note))
+
+    def write(self, folder: Path, name: str) -> None:
+        with atomic_write(folder / f"{name}.json") as file:
+            file.write(self.json().encode())
+        for suffix, rows in self.tables.items():
+            text = io.StringIO()
+            writer = csv.writer(text, delimiter="\t", lineterminator="\n")
+            writer.writerows([[_cell(cell, ".6g", "n/a") for cell in row] for row in rows])
+            with atomic_write(folder / f"{name}{suffix}.tsv") as file:
+                file.write(text.getvalue().encode())
+        # MNE writes only to a path, and names some of the files itself.
+        with tempfile.TemporaryDirectory(dir=folder, prefix=".") as drafts:
+            for suffix, content in self.mne_files.items():
+                if isinstance(content, list):
+                    mne.write_evokeds(Path(drafts, name + suffix), content, verbose="error")
+                else:
+                    content.save(Path(drafts, name + suffix), verbose="error")
+            for draft in list(Path(drafts).iterdir()):
+                draft.replace(folder / draft.name)
+
+
+def alignment_report(alignment: Alignment, method: str) -> Report:
+    facts = _clock_facts(alignment, method)
+    keys = ["offset_s", "drift_ppm", "residual_ms", "max_residual_ms", "n_points", "n_unmatched"]
+    shown = [keys, [f"{alignment.offset_s:.5f}", *(facts[key] for key in keys[1:])]]
+    points = _columns(["eeg_s", "residual_ms"], alignment.times_s, alignment.residuals_ms)
+    return Report([_clock_line(alignment, method)], shown, facts, (), {"": points})
+
+
+def filter_report(result: MotorUnitFilter, source: SourceLocation | None, why: str) -> Report:
+    """`why` says why there is no source, if there is none."""
+    names, hz = result.pattern.ch_names, result.frequencies_hz
+    rivals = {"best_channel": result.channel_spectra, "laplacian": result.laplacian_spectra}
+    peaks = {k: None if v is None else _peak(v, hz, names) for k, v in rivals.items()}
+    facts = _attributes(result, "peak_hz coherence significant limit p_value n_segments")
+    facts |= _attributes(result, "delay_ms delay_error_ms") | peaks
+    facts["pattern"] = dict(zip(names, 1e6 * result.pattern.data[:, 0], strict=True))
+    facts["source"] = source and {"head": source.head, "peak_mm": source.peak_mm.round(1)}
+    headline = [
+        f"{_verdict(result.significant)}: held-out coherence {result.coherence:.3f} at "
+        f"{result.peak_hz:.3g} Hz (95 % limit {result.limit:.3f}, p = {result.p_value:.3f}, "
+        f"{result.n_segments} segments)."
+    ]
+    if result.delay_ms is not None:
+        headline.append(
+            f"The EEG leads by {result.delay_ms:.1f} +- {result.delay_error_ms:.1f} ms."
+        )
+    files = {"-component_raw.fif": result.component, "-pattern-ave.fif": [result.pattern]}
+    if source:
+        x, y, z = source.peak_mm
+        headline.append(f"sLORETA ({source.head}) peaks at x {x:.0f}, y {y:.0f}, z {z:.0f} mm.")
+        files["-source"] = source.estimate
+    shown: _Rows = [["signal", "coherence", "peak_hz"]]
+    shown.append(["filter, held out", result.coherence, f"{result.peak_hz:.3g}"])
+    shown += [
+        [f"{key.replace('_', ' ')} {peak['channel']}", peak["coherence"], f"{peak['peak_hz']:.3g}"]
+        for key, peak in peaks.items()
+        if peak
+    ]
+    spectra = _columns(["hz", "filter", *names], hz, result.spectrum, *result.channel_spectra.T)
+    notes = (*result.notes, *_map_notes(result.pattern.info), *([] if source else [why]))
+    return Report(headline, shown, facts, notes, {"": spectra}, files)
+
+
+def coherence_report(result: Coherence) -> Report:
+    names, hz, (low, high) = result.info.ch_names, result.frequencies_hz, result.interval
+    header = ["channel", "peak_hz", "coherence", "low", "high", "significant"]
+    at = (result.spectra.argmax(axis=0), np.arange(len(names)))
+    peaks = result.spectra[at]
+    rows = _columns(
+        header, names, hz[at[0]], peaks, low[at], high[at], peaks > result.corrected_limit
+    )
+    facts = _attributes(result, "peak_hz coherence significant channel against n_segments")
+    facts |= _attributes(result, "limit corrected_limit") | {"channels": _records(rows)}
+    headline = [
+        f"{_verdict(result.significant)}: coherence with the {result.against} peaks at "
+        f"{result.coherence:.3f} on {result.channel}, at {result.peak_hz:.3g} Hz.",
+        f"95 % limits from {result.n_segments} segments: {result.corrected_limit:.3f} over all "
+        f"channels and frequencies, {result.limit:.3f} for one chosen beforehand.",
+    ]
+    best = sorted(rows[1:], key=lambda row: -row[2])[:_ROWS_SHOWN]
+    shown = [header, *([row[0], f"{row[1]:.3g}", *row[2:]] for row in best)]
+    tables = {"": _columns(["hz", *names], hz, *result.spectra.T), "-peaks": rows}
+    return Report(headline, shown, facts, (*result.notes, *_map_notes(result.info)), tables)
+
+
+def patterns_report(result: Patterns) -> Report:
+    names = result.info.ch_names
+    rows: _Rows = [["component", "effect", "peak_channel", "csp_match", "csp_contrast"]]
+    for each in result.patterns:
+        peak, contrast = names[each.pattern.argmax()], each.csp and each.csp.contrast
+        rows.append([each.component, each.effect, peak, each.csp_match, contrast])
+    records = _records(rows)
+    for record, each in zip(records, result.patterns, strict=True):
+        record |= {"pattern": each.pattern, "filter": each.filter}
+        record["csp_pattern"] = each.csp and each.csp.pattern
+    facts = _attributes(result, "held_out_r emg_names emg_loadings")
+    facts |= {"n_windows": len(result.times_s), "channel_names": names, "patterns": records}
+    headline = [
+        f"Component {index}: held-out r = {r:.2f}; follows EMG channel "
+        f"{result.emg_names[loadings.argmax()]} most."
+        for index, (r, loadings) in enumerate(
+            zip(result.held_out_r, result.emg_loadings, strict=True)
+        )
+    ]
+    header = ["channel", *(f"pattern_{index}" for index in range(len(records)))]
+    table = _columns(header, names, *(each.pattern for each in result.patterns))
+    shown = rows if any(each.csp for each in result.patterns) else [row[:3] for row in rows]
+    notes = (*result.notes, *_map_notes(result.info))
+    return Report(headline, shown, facts, notes, {"": table}, {"-ave.fif": [result.to_evoked()]})
+
+
+def average_report(result: Averages, onsets: str) -> Report:
+    names, types = result.info.ch_names, list(result.types.values())
+    central = [names.index(name) for name in ("C3", "Cz", "C4") if name in names]
+    header = ["type", "trials", "dropped", *(names[i] for i in central), "lowest", "at"]
+    shown: _Rows = [header]
+    for each in types:
+        lowest = int(each.band_change.argmin())
+        changes = [f"{each.band_change[index]:+.0f} %" for index in [*central, lowest]]
+        shown.append([each.name, each.n_trials, each.n_dropped, *changes, names[lowest]])
+    records = [
+        _attributes(each, "name n_trials n_dropped")
+        | {"band_change_percent": dict(zip(names, each.band_change, strict=True))}
+        for each in types
+    ]
+    band = "{:g}-{:g} Hz".format(*result.band_hz)
+    headline = [f"Change in {band} power from the baseline, with onsets from the {onsets}:"]
+    table = _columns(["channel", *result.types], names, *(each.band_change for each in types))
+    facts = {"onsets": onsets, "band_hz": result.band_hz, "types": records}
+    notes = (*result.notes, *_map_notes(result.info))
+    power: _Rows = [["type", "time_s", "hz", *names]]
+    power += [
+        [each.name, time_s, hz, *each.power.data[:, row, column]]
+        for each in types
+        for column, time_s in enumerate(each.power.times)
+        for row, hz in enumerate(each.power.freqs)
+    ]
+    files = {"-ave.fif": [each.evoked for each in types]}
+    return Report(headline, shown, facts, notes, {"": table, "-power": power}, files)
+
+
+def _clock_facts(alignment: Alignment, method: str) -> dict[str, Any]:
+    facts = {"method": method} | _attributes(alignment, "offset_s drift_ppm residual_ms")
+    facts["max_residual_ms"] = max(np.abs(alignment.residuals_ms), default=None)
+    return facts | {"n_points": len(alignment.times_s), "n_unmatched": alignment.n_unmatched}
+
+
+def _clock_line(alignment: Alignment, method: str) -> str:
+    line = f"Aligned by {method}: the EMG starts at {alignment.offset_s:.4f} s of the EEG"
+    if alignment.residual_ms is None:
+        return f"{line}; drift is not corrected."
+    return f"{line}, drift {alignment.drift_ppm:.1f} ppm, residual {alignment.residual_ms:.2f} ms."
+
+
+def _verdict(significant: bool) -> str:
+    return "Coupled" if significant else "No significant coupling"
+
+
+def _peak(spectra: Any, hz: Any, names: Sequence[str]) -> dict[str, Any]:
+    row, column = np.unravel_index(spectra.argmax(), spectra.shape)
+    return {"channel": names[column], "peak_hz": hz[row], "coherence": spectra[row, column]}
+
+
+def _map_notes(info: mne.Info) -> list[str]:
+    return [] if can_map(info) else [_NO_MAP]
+
+
+def _attributes(result: object, names: str) -> dict[str, Any]:
+    return {name: getattr(result, name) for name in names.split()}
+
+
+def _columns(header: Sequence[str], *columns: Iterable[Any]) -> _Rows:
+    return [list(header), *map(list, zip(*columns, strict=True))]
+
+
+def _records(rows: _Rows) -> list[dict[str, Any]]:
+    return [dict(zip(rows[0], row, strict=True)) for row in rows[1:]]
+
+
+def _cell(value: Any, digits: str = ".3f", absent: str = "-") -> str:
+    if isinstance(value, bool | np.bool_):
+        return "yes" if value else "no"
+    if isinstance(value, float | np.floating):
+        return format(value, digits)
+    return absent if value is None else str(value)

@@ -8,7 +8,7 @@ import numpy as np
 
 from myohost.decomposition._arrays import Floats
 
-_BLOCKS_AT_ONCE = 128
+_COLUMNS = 96  # of each product: few enough that its result stays in the cache
 
 
 class Convolver:
@@ -17,6 +17,7 @@ class Convolver:
     def __init__(self, signal: Floats, taps: int, lag: int) -> None:
         size = max(64, 4 * taps)
         self._n_samples, self._lag, self._hop = len(signal), lag, size - taps + 1
+        self._blocks = max(_COLUMNS // lag, 1)
         angles = 2 * np.pi / size * np.outer(np.arange(size // 2 + 1), np.arange(size))
         basis = np.stack([np.cos(angles), -np.sin(angles)], axis=1).astype(np.float32)
         weights = np.full((len(basis), 1, 1), 2 / size, np.float32)
@@ -27,33 +28,36 @@ class Convolver:
 
     def __call__(self, filters: Floats) -> Floats:
         """Filters x samples: the sum over k, c of `filter[k, c] * signal[n - k * lag, c]`."""
+        count, gains = len(filters), self._gains(filters)
+        sources = np.empty((count, len(self._spectra), self._blocks, self._hop, self._lag), np.float32)
+        for part, spectra in enumerate(self._spectra):
+            products = (gains @ spectra).reshape(len(self._inverse), -1)
+            phases = (products.T @ self._inverse).reshape(count, self._lag, self._blocks, self._hop)
+            for phase in range(self._lag):
+                sources[:, part, :, :, phase] = phases[:, phase]
+        return sources.reshape(count, -1)[:, : self._n_samples]
+
+    def _gains(self, filters: Floats) -> Floats:
+        """For each bin, the real matrix that multiplies by the filters' complex spectra."""
         count, taps, channels = filters.shape
-        bins, blocks = len(self._spectra), self._spectra.shape[2]
         flat = filters.transpose(1, 0, 2).reshape(taps, count * channels)
-        parts = (self._of_taps @ flat).reshape(bins, 2, count, channels)
-        gains = np.empty((bins, 2, count, 2, channels), np.float32)
+        parts = (self._of_taps @ flat).reshape(-1, 2, count, channels)
+        gains = np.empty((len(parts), 2, count, 2, channels), np.float32)
         gains[:, :, :, 0] = parts
         gains[:, 0, :, 1], gains[:, 1, :, 1] = -parts[:, 1], parts[:, 0]
-        products = gains.reshape(bins, 2 * count, 2 * channels) @ self._spectra
-        sources = products.reshape(2 * bins, count * blocks).T @ self._inverse
-        phases = sources.reshape(count, blocks // self._lag, self._lag, self._hop)
-        if self._lag > 1:
-            sources = np.stack([phases[:, :, phase] for phase in range(self._lag)], axis=-1)
-        return sources.reshape(count, blocks * self._hop)[:, : self._n_samples]
+        return gains.reshape(len(parts), 2 * count, 2 * channels)
 
     def _transform(self, signal: Floats, basis: Floats, taps: int) -> Floats:
-        """Bins x (real, imaginary of each channel) x blocks. Each phase of `lag` has its own."""
-        firsts = np.arange(0, len(signal), self._hop * self._lag)
-        starts = (firsts[:, None] + np.arange(self._lag)).ravel()
+        """Parts x bins x (real, imaginary of each channel) x (blocks of each phase of `lag`)."""
+        stride, channels = self._hop * self._lag, signal.shape[1]
+        starts = (np.arange(self._lag)[:, None] + stride * np.arange(self._blocks)).ravel()
         offsets = (np.arange(basis.shape[1]) - taps + 1) * self._lag
-        spectra = np.empty((len(basis), signal.shape[1], len(starts)), np.float32)
-        for first in range(0, len(starts), _BLOCKS_AT_ONCE):
-            part = slice(first, first + _BLOCKS_AT_ONCE)
-            rows = offsets[:, None] + starts[part]
+        firsts = range(0, len(signal), stride * self._blocks)
+        spectra = np.empty((len(firsts), len(basis), channels, len(starts)), np.float32)
+        for part, first in zip(spectra, firsts, strict=True):
+            rows = first + offsets[:, None] + starts
             blocks = signal.take(rows, axis=0, mode="clip")
             blocks[(rows < 0) | (rows >= len(signal))] = 0
             transformed = basis @ blocks.reshape(len(offsets), -1)
-            spectra[:, :, part] = transformed.reshape(len(basis), -1, signal.shape[1]).swapaxes(
-                1, 2
-            )
-        return spectra.reshape(len(basis) // 2, 2 * signal.shape[1], len(starts))
+            part[:] = transformed.reshape(len(basis), -1, channels).swapaxes(1, 2)
+        return spectra.reshape(len(firsts), -1, 2 * channels, len(starts))

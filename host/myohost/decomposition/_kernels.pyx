@@ -8,25 +8,25 @@ from libc.stdint cimport int64_t
 
 def peaks(const float[::1] source, Py_ssize_t distance):
     """Positive local maxima, of which the higher stays when two are within `distance` samples."""
-    found = np.empty(source.shape[0] // (distance + 1) + 1, np.int64)
+    found = np.empty(source.shape[0] // 2 + 1, np.int64)
     cdef int64_t[::1] out = found
-    cdef Py_ssize_t n, count = 0, best = -1
-    cdef float value, height = 0
+    cdef Py_ssize_t i, n, best, maxima = 0, count = 0
+    cdef int far
+    cdef float value
+    # Sources are mostly noise, on which any branch would be mispredicted; so neither loop has one.
     with nogil:
         for n in range(1, source.shape[0] - 1):
-            if best >= 0 and n - best > distance:
-                out[count] = best
-                count += 1
-                best = -1
-                height = 0
             value = source[n]
-            if value > height and value > source[n - 1] and value >= source[n + 1]:
-                best = n
-                height = value
-        if best >= 0:
+            out[maxima] = n
+            maxima += (value > 0) & (value > source[n - 1]) & (value >= source[n + 1])
+        best = out[0]
+        for i in range(1, maxima):
+            n = out[i]
+            far = n - best > distance
+            count += far
+            best += (n - best) * (far | (source[n] > source[best]))
             out[count] = best
-            count += 1
-    return found[:count]
+    return found[: count + (maxima > 0)].copy()
 
 
 def sum_windows(

@@ -90,6 +90,6 @@ def _left_out(space: Space, source: Floats, train: Train) -> Candidate:
     """
     peaks = find_peaks(source, space.fs)
     heights = source[peaks]
-    own = np.isin(peaks, train[:, None] + np.arange(-space.lag // 2, space.lag // 2 + 1))
+    own = np.searchsorted(train, peaks - space.lag) < np.searchsorted(train, peaks + space.lag)
     heights[own] -= space.activity[peaks[own]] / max(len(train), 1)
     return classify(peaks, heights)

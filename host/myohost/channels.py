@@ -19,17 +19,17 @@ _MAINS_POWER = 10.0**2
 def find_bad_channels(recording: Recording) -> dict[int, str]:
     """The channels to leave out, in order, each with its reason.
 
-    A reason is "missing", "flat", "saturated", "noisy", "mains" or "copy of N". Channels are
-    compared with the others of their own grid, and a gap in all of them condemns none.
+    A reason is "missing", "flat", "saturated", "noisy", "mains", "copy of N" or "marked in the
+    file". Channels are compared with the others of their grid; a gap in all condemns none.
     """
     everything = np.arange(recording.n_channels)
     grids = [grid.channels for grid in recording.grids]
     loose = np.setdiff1d(everything, np.concatenate([everything[:0], *grids]))
-    reasons: dict[int, str] = {}
+    reasons = dict.fromkeys(recording.file_bad_channels, "marked in the file")
     for channels in [*grids, loose]:
-        if len(channels) and recording.n_samples:
-            found = _in_grid(recording.emg, channels, recording.fs)
-            reasons.update(found)
+        unmarked = np.setdiff1d(channels, recording.file_bad_channels)
+        if len(unmarked):
+            reasons |= _in_grid(recording.emg, unmarked, recording.fs)
     return dict(sorted(reasons.items()))
 
 

@@ -29,7 +29,9 @@ class Convolver:
     def __call__(self, filters: Floats) -> Floats:
         """Filters x samples: the sum over k, c of `filter[k, c] * signal[n - k * lag, c]`."""
         count, gains = len(filters), self._gains(filters)
-        sources = np.empty((count, len(self._spectra), self._blocks, self._hop, self._lag), np.float32)
+        sources = np.empty(
+            (count, len(self._spectra), self._blocks, self._hop, self._lag), np.float32
+        )
         for part, spectra in enumerate(self._spectra):
             products = (gains @ spectra).reshape(len(self._inverse), -1)
             phases = (products.T @ self._inverse).reshape(count, self._lag, self._blocks, self._hop)

@@ -12,7 +12,7 @@ from myohost.conditioning import Conditioning
 from myohost.decomposition import _ckc
 from myohost.decomposition._arrays import Train
 from myohost.decomposition._preparation import GridSpace, channel_groups, plan
-from myohost.decomposition._refinement import Report
+from myohost.decomposition._refinement import Report, polish
 from myohost.decomposition._result import Decomposition
 from myohost.decomposition._space import Space
 from myohost.decomposition._vetting import make_units, vet
@@ -68,7 +68,7 @@ def decompose(
         grid = GridSpace(recording, channels, settings)
         rng = np.random.default_rng([seed, number])
         trains = search(grid.space, rng, rounds or default_rounds, partial(report, number))
-        units += make_units(grid, grid.space.recentred(trains, finely=True), redetect=True)
+        units += make_units(grid, polish(grid.space, trains), redetect=True)
     accepted, rejected = vet(units, recording.fs, min_sil)
     progress("Decomposing", 1.0)
     return replace(

@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from myobridge.errors import InputError
 from myohost.decomposition._arrays import Floats, Train
-from myohost.decomposition._detection import find_peaks, two_means
-from myohost.decomposition._firing import PAUSE_S
+from myohost.decomposition._curation import with_missed, without_outliers
+from myohost.decomposition._detection import two_means
 from myohost.decomposition._preparation import GridSpace, channels_of, check_compatible
 from myohost.decomposition._refinement import MIN_DISCHARGES, redetect
 from myohost.decomposition._result import Decomposition, Unit
@@ -20,7 +19,6 @@ from myohost.recording import Recording
 
 _POINTING_MS = 5.0
 _MERGE_REACH_MS = 50.0
-_LOWEST_HEIGHT = 0.5  # of the unit's mean discharge, which is 1
 
 
 class Editor:
@@ -71,32 +69,17 @@ class Editor:
         self._fit(unit, train)
 
     def remove_outliers(self, unit: int) -> None:
-        """Remove discharges under half the mean height, and the lower of two that come too close.
+        """Remove discharges under half the usual height, and the lower of two that come too close.
 
         Too close is within half the median interval.
         """
         _, source, train = self._open(unit)
-        train = train[source[train] >= _LOWEST_HEIGHT]
-        shortest = np.median(np.diff(train)) / 2 if len(train) > 2 else 0
-        while len(train) > 2 and np.diff(train).min() < shortest:
-            first = int(np.diff(train).argmin())
-            train = np.delete(train, first + source[train[first : first + 2]].argmin())
-        self._fit(unit, train)
+        self._fit(unit, without_outliers(source, train))
 
     def add_missed(self, unit: int) -> None:
-        """Fill intervals over 1.5 times the median with peaks of at least half the mean height."""
+        """Fill intervals over 1.5 times the median with peaks of at least half the usual height."""
         space, source, train = self._open(unit)
-        usual = min(np.median(np.diff(train)) if len(train) > 2 else np.inf, PAUSE_S * space.fs)
-        peaks = find_peaks(source, space.fs)
-        peaks = peaks[source[peaks] >= _LOWEST_HEIGHT]
-        gaps, found = list(pairwise(train.tolist())), []
-        while gaps:
-            before, after = gaps.pop()
-            inside = peaks[(peaks > before + usual / 2) & (peaks < after - usual / 2)]
-            if len(inside) and 1.5 * usual < after - before < 5 * usual:
-                found.append(int(inside[source[inside].argmax()]))
-                gaps += [(before, found[-1]), (found[-1], after)]
-        self._fit(unit, np.union1d(train, np.array(found, np.int64)))
+        self._fit(unit, with_missed(source, train, space.fs))
 
     def refit(self, unit: int) -> None:
         """Fit the filter to the discharges, then take the discharges anew from its source."""

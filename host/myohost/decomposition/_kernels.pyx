@@ -51,17 +51,22 @@ def sum_windows(
     return total
 
 
-def add_windows(float[:, ::1] signal, const int64_t[::1] starts, const float[:, ::1] window):
-    """Add `window` to `signal` at each start, in place. Rows outside it are dropped."""
-    if window.shape[1] != signal.shape[1]:
-        raise ValueError("the window needs the signal's channels")
+def add_windows(
+    float[:, ::1] signal,
+    const int64_t[::1] starts,
+    const float[::1] weights,
+    const float[:, ::1] window,
+):
+    """Add `window`, weighted, at each start, in place. Rows outside it are dropped."""
+    if window.shape[1] != signal.shape[1] or weights.shape[0] != starts.shape[0]:
+        raise ValueError("the window needs the signal's channels, and each start one weight")
     cdef Py_ssize_t i, k, n
     with nogil:
         for i in range(starts.shape[0]):
             for k in range(window.shape[0]):
                 n = starts[i] + k
                 if 0 <= n < signal.shape[0]:
-                    _add(&signal[n, 0], &window[k, 0], 1, signal.shape[1])
+                    _add(&signal[n, 0], &window[k, 0], weights[i], signal.shape[1])
 
 
 def lag_counts(const int64_t[::1] a, const int64_t[::1] b, Py_ssize_t reach):

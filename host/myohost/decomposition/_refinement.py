@@ -6,12 +6,15 @@ import numpy as np
 
 from myohost.decomposition import _kernels
 from myohost.decomposition._arrays import Floats, Train
-from myohost.decomposition._detection import Candidate, classify, find_peaks
+from myohost.decomposition._curation import with_missed
+from myohost.decomposition._detection import Candidate, classify, detect, find_peaks
 from myohost.decomposition._space import Space
-from myohost.decomposition._trains import same_unit
+from myohost.decomposition._trains import agreement, same_unit
 
 MIN_DISCHARGES = 10
-PEEL_SIL = 0.87
+_PEEL_SIL = 0.85
+_PEEL_AGREEMENT = 0.4  # between two halves; trains grown from noise pass any SIL, but not this
+_FOLD_BLOCK_S = 0.5
 _STEPS = 6
 _SETTLED = 0.97
 _PATIENCE = 2
@@ -52,6 +55,25 @@ def refine(space: Space, trains: Sequence[Train]) -> list[Candidate]:
     return distinct(settled + moving, space.fs)
 
 
+def polish(space: Space, trains: Sequence[Train]) -> list[Train]:
+    """The trains to fit the final filters to. Low discharges are those a filter must learn."""
+    trains = space.recentred(trains, finely=True)
+    sources = space.sources(space.whitened_means(trains))
+    return [with_missed(s, t, space.fs) for s, t in zip(sources, trains, strict=True)]
+
+
+def cross_validate(space: Space, train: Train, folds: int) -> tuple[float, float]:
+    """SIL, and agreement with `train`, when no block's filter has seen that block's discharges."""
+    block = round(_FOLD_BLOCK_S * space.fs)
+    vectors = space.whitened_means([train[train // block % folds != k] for k in range(folds)])
+    stitched = np.empty(len(space.signal), np.float32)
+    for k, source in enumerate(space.sources(vectors)):
+        for first in range(k * block, len(source), folds * block):
+            stitched[first : first + block] = source[first : first + block]
+    found = detect(stitched, space.fs)
+    return found.sil, agreement(train, found.train, space.fs, max_lag_ms=0)
+
+
 def distinct(
     candidates: Iterable[Candidate], fs: float, known: Sequence[Candidate] = ()
 ) -> list[Candidate]:
@@ -71,8 +93,12 @@ def peel_off(
     found: list[Candidate] = []
     idle = 0
     for done in range(1, rounds + 1):
-        good = [candidate for candidate in propose(space) if candidate.sil >= PEEL_SIL]
-        new = distinct(good, space.fs, found)
+        good = [candidate for candidate in propose(space) if candidate.sil >= _PEEL_SIL]
+        new = [
+            candidate
+            for candidate in distinct(good, space.fs, found)
+            if cross_validate(space, candidate.train, 2)[1] >= _PEEL_AGREEMENT
+        ]
         found += new
         idle = 0 if new else idle + 1
         report(done / rounds)

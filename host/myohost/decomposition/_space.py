@@ -11,6 +11,7 @@ from myohost.decomposition._arrays import Floats, Train
 from myohost.decomposition._convolver import Convolver
 
 _RIDGE = 0.1  # of the noise floor, taken as the mean of the lower half of the spatial eigenvalues
+_UNPEELED_SHARE = 0.1
 _ROWS_AT_ONCE = 4096
 _SOURCE_VALUES_AT_ONCE = 2**21
 _ACTIVITY_PROBES = 48
@@ -31,10 +32,12 @@ class Space:
         taps: int,
         lag: int,
         blank: Train,
-        whitening: Floats | None = None,
+        unpeeled: NDArray[np.float64] | None = None,
     ) -> None:
         self.signal, self.fs, self.taps, self.lag, self.blank = signal, fs, taps, lag, blank
-        self.whitening = _whitening(signal, taps, lag) if whitening is None else whitening
+        products = _lag_products(signal, taps, lag)
+        self._unpeeled = products if unpeeled is None else unpeeled
+        self.whitening = _whitening(products + _UNPEELED_SHARE * (self._unpeeled - products))
         self.convolver = Convolver(signal, taps, lag)
 
     def samples(self, ms: float) -> int:
@@ -103,22 +106,31 @@ class Space:
     def without(self, trains: Sequence[Train]) -> "Space":
         """Peel off: the space left when each train's mean MUAP is taken from the signal.
 
-        The whitening stays. A new one would magnify what the subtraction leaves behind.
+        Its whitening keeps a share of the first covariance. One from the residual alone would
+        magnify what the subtraction leaves behind, and the same units would be found again.
         """
         residual = self.signal.copy()
         first, rows = -self.samples(30), self.samples(50)
-        for train in trains:
-            weights = np.full(len(train), -1 / len(train), np.float32)
-            muap = _kernels.sum_windows(residual, train + first, weights, rows, 1)
-            _kernels.add_windows(residual, train + first, muap)
-        return Space(residual, self.fs, self.taps, self.lag, self.blank, self.whitening)
+        for train, source in zip(trains, self.sources(self.whitened_means(trains)), strict=True):
+            # The slope across a peak tells where between two samples the discharge truly fell.
+            slopes = source.take(train + 1, mode="clip") - source.take(train - 1, mode="clip")
+            regressors = np.linalg.qr(np.column_stack([np.ones_like(slopes), slopes]))[0]
+            for weights in np.ascontiguousarray(regressors.T):
+                shape = _kernels.sum_windows(residual, train + first, weights, rows, 1)
+                _kernels.add_windows(residual, train + first, -weights, shape)
+        return Space(residual, self.fs, self.taps, self.lag, self.blank, self._unpeeled)
 
 
-def _whitening(signal: Floats, taps: int, lag: int) -> Floats:
+def _whitening(products: NDArray[np.float64]) -> Floats:
     """The inverse Cholesky factor of the regularised extended covariance."""
-    covariance = _extended_covariance(signal, taps, lag)
-    channels = signal.shape[1]
-    spatial = np.linalg.eigvalsh(covariance[:channels, :channels])
+    taps, channels, _ = products.shape
+    covariance = np.block(
+        [
+            [products[j - i] if j >= i else products[i - j].T for j in range(taps)]
+            for i in range(taps)
+        ]
+    )
+    spatial = np.linalg.eigvalsh(products[0])
     ridge = max(_RIDGE * spatial[: (channels + 1) // 2].mean(), 1e-7 * spatial[-1], 1e-20)
     while True:
         try:
@@ -129,20 +141,14 @@ def _whitening(signal: Floats, taps: int, lag: int) -> Floats:
             return _invert_lower(factor).astype(np.float32)
 
 
-def _extended_covariance(signal: Floats, taps: int, lag: int) -> NDArray[np.float64]:
-    """It is block Toeplitz, so one product for each delay gives all of it."""
+def _lag_products(signal: Floats, taps: int, lag: int) -> NDArray[np.float64]:
+    """The extended covariance is block Toeplitz, so one product for each delay gives all of it."""
     products = np.zeros((taps, signal.shape[1], signal.shape[1]))
     for first in range(0, len(signal), _ROWS_AT_ONCE):
         for k in range(taps):
             late = signal[first + k * lag : first + k * lag + _ROWS_AT_ONCE]
             products[k] += late.T @ signal[first : first + len(late)]
-    products /= len(signal)
-    return np.block(
-        [
-            [products[j - i] if j >= i else products[i - j].T for j in range(taps)]
-            for i in range(taps)
-        ]
-    )
+    return products / len(signal)
 
 
 def _invert_lower(factor: NDArray[np.floating]) -> NDArray[np.floating]:

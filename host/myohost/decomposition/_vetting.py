@@ -9,14 +9,13 @@ from myohost.decomposition import _firing
 from myohost.decomposition._arrays import Floats, Train
 from myohost.decomposition._detection import detect, score, two_means
 from myohost.decomposition._preparation import GridSpace
-from myohost.decomposition._refinement import MIN_DISCHARGES
+from myohost.decomposition._refinement import MIN_DISCHARGES, cross_validate
 from myohost.decomposition._result import Unit
 from myohost.decomposition._space import Space
-from myohost.decomposition._trains import agreement, same_unit
+from myohost.decomposition._trains import same_unit
 
 TOO_FEW = f"fewer than {MIN_DISCHARGES} discharges"
 _FOLDS = 4
-_FOLD_BLOCK_S = 0.5
 _HELD_OUT_SIL_SLACK = 0.03
 _HELD_OUT_AGREEMENT = 0.75
 _STEADY_SHARE = 0.5
@@ -70,7 +69,7 @@ def describe(grid: GridSpace, weights: Floats, source: Floats, train: Train) -> 
     space, recording, fs = grid.space, grid.recording, grid.space.fs
     height = float(source[train].sum()) / max(len(train), 1)
     sil, pnr_db = score(source, train, fs)
-    held_out = detect(_held_out_source(space, train), fs)
+    held_out_sil, held_out_agreement = cross_validate(space, train, _FOLDS)
     rate_hz, interval_cov = _firing.rate_and_variability(train, fs)
     criteria = {
         f"PNR under {_MIN_PNR_DB:g} dB": pnr_db < _MIN_PNR_DB,
@@ -84,8 +83,8 @@ def describe(grid: GridSpace, weights: Floats, source: Floats, train: Train) -> 
         discharges=train + recording.first_sample,
         sil=sil,
         pnr_db=pnr_db,
-        held_out_sil=held_out.sil,
-        held_out_agreement=agreement(train, held_out.train, fs, max_lag_ms=0),
+        held_out_sil=held_out_sil,
+        held_out_agreement=held_out_agreement,
         rate_hz=rate_hz,
         interval_cov=interval_cov,
         recruitment=_firing.recruitment(train, fs, recording.target),
@@ -94,22 +93,15 @@ def describe(grid: GridSpace, weights: Floats, source: Floats, train: Train) -> 
     )
 
 
-def _held_out_source(space: Space, train: Train) -> Floats:
-    """Each block of the source comes from a filter that saw none of that block's discharges."""
-    fold = np.arange(len(space.signal)) // round(_FOLD_BLOCK_S * space.fs) % _FOLDS
-    vectors = space.whitened_means([train[fold[train] != k] for k in range(_FOLDS)])
-    stitched = np.empty(len(fold), np.float32)
-    for k, source in enumerate(space.sources(vectors)):
-        np.copyto(stitched, source, where=fold == k)
-    return stitched
-
-
 def _has_two_levels(heights: Floats) -> bool:
     """Two clusters of discharges above the noise. One normal cluster would explain 0.64."""
     if len(heights) < 2 * MIN_DISCHARGES:
         return False
     top_of_low, explained = two_means(heights)
-    return explained > 0.8 and 0.1 < float(np.mean(heights > top_of_low)) < 0.9
+    high = heights > top_of_low
+    if explained < 0.8 or not 0.1 < high.mean() < 0.9:
+        return False
+    return bool(heights[~high].mean() < 0.8 * heights[high].mean())
 
 
 def _muap_likeness(space: Space, train: Train) -> float:

@@ -1,0 +1,68 @@
+import errno
+import os
+from pathlib import Path
+
+import pytest
+
+from myobridge import InputError
+from myobridge._ports import Absent, Disconnected, SerialPort
+from myobridge._pseudo_terminal import PseudoTerminal
+from tests.bridge.amplifiers.bench import PATIENCE_S, in_background
+
+BAUD = 115200
+
+
+def test_a_missing_port(tmp_path):
+    with pytest.raises(Absent, match=r"no serial port .*gone\. Plug the device in"):
+        SerialPort(tmp_path / "gone", BAUD)
+
+
+def test_a_busy_port():
+    with PseudoTerminal() as device, SerialPort(device.path, BAUD):
+        with pytest.raises(InputError, match=f"busy.*fuser -v {device.path}") as caught:
+            SerialPort(device.path, BAUD)
+        assert not isinstance(caught.value, Absent)
+
+
+def test_a_forbidden_port(monkeypatch):
+    def refuse(path, *arguments):
+        raise PermissionError(errno.EACCES, "Permission denied", path)
+
+    with PseudoTerminal() as device, monkeypatch.context() as patch:
+        Path(device.path).chmod(0)
+        if os.geteuid() == 0:  # root ignores the mode
+            patch.setattr(os, "open", refuse)
+        with pytest.raises(InputError, match=r"no permission.*dialout"):
+            SerialPort(device.path, BAUD)
+
+
+def test_a_file_is_neither_a_port_nor_replaced_by_one(tmp_path):
+    path = tmp_path / "notes"
+    path.write_text("kept")
+    with pytest.raises(InputError, match="does not work as a serial port"):
+        SerialPort(path, BAUD)
+    with pytest.raises(InputError, match="Give a new name"):
+        PseudoTerminal(path)
+    assert path.read_text() == "kept"
+
+
+def test_every_byte_passes_both_ways_until_the_cable_is_pulled(tmp_path):
+    data = bytes(range(256)) * 400
+    (tmp_path / "port").symlink_to(tmp_path / "left by a killed emulator")
+    with PseudoTerminal(tmp_path / "port") as device:
+        device.write(data)  # nobody listens
+        assert not device.connected
+        with SerialPort(tmp_path / "port", BAUD) as port:
+            assert device.connected
+            assert port.read(0.01) == device.read(0.01) == b""
+            for writer, reader in [(device, port), (port, device)]:
+                received = b""
+                with in_background(writer.write, data):
+                    while len(received) < len(data):
+                        received += reader.read(PATIENCE_S)
+                assert received == data
+            device.close()
+            for use in (lambda: port.read(PATIENCE_S), lambda: port.write(b"x")):
+                with pytest.raises(Disconnected, match="Check its cable"):
+                    use()
+    assert not list(tmp_path.iterdir())

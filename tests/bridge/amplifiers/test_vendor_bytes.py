@@ -158,13 +158,14 @@ def test_the_quattrocento_emulator_obeys_only_whole_commands():
 
 def test_an_emulator_refuses_to_send_another_format_than_was_asked_for():
     wire = f"sessantaquattro:127.0.0.1:{free_port()}"
-    with Emulator(wire, STREAM) as emulator, open_source(wire + ",fs=1000") as source:
-        with (
-            pytest.raises(InputError, match="same options"),
-            in_background(emulator.play, noise(STREAM, 100)) as playing,
-        ):
-            while not playing.done():
-                poke(source)
+    with (
+        Emulator(wire, STREAM) as emulator,
+        open_source(wire + ",fs=1000") as source,
+        pytest.raises(InputError, match="same options"),
+        in_background(emulator.play, noise(STREAM, 100)) as playing,
+    ):
+        while not playing.done():
+            poke(source)
 
 
 @contextmanager

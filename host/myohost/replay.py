@@ -1,0 +1,76 @@
+"""Playing a recording over a wire, as an amplifier would."""
+
+import logging
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myobridge import InputError
+from myobridge.amplifiers import Emulator, Faults, Stream, Tally
+from myoedge import to_counts
+from myohost._progress import Progress, no_progress
+from myohost.quantise._scale import step_and_bits
+from myohost.recording import Recording
+
+__all__ = ["replay_recording"]
+
+
+def replay_recording(
+    recording: Recording,
+    wire: str,
+    *,
+    speed: float = 1.0,
+    block: int | None = None,
+    faults: Faults | None = None,
+    wait_s: float | None = None,
+    progress: Progress = no_progress,
+) -> Tally:
+    """Wait for a receiver on `wire`, then play the whole recording. The options are `Emulator`'s.
+
+    `serial:` and `lsl:` carry the recording's own counts. For a vendor's device the signal is
+    converted to that device's rate and step, with a warning.
+    """
+    step, bits = step_and_bits(recording)
+    own = Stream(recording.fs, recording.n_channels, bits, step, "myohost replay")
+    with Emulator(wire, own, speed=speed, block=block, faults=faults) as emulator:
+        counts = _as_device_counts(recording, own, emulator.stream, wire)
+        progress(f"Waiting for a receiver on {wire}", 0.0)
+        stage = f"Playing {emulator.stream}"
+        return emulator.play(counts, wait_s=wait_s, progress=lambda done: progress(stage, done))
+
+
+def _as_device_counts(
+    recording: Recording, own: Stream, device: Stream, wire: str
+) -> NDArray[np.int32]:
+    missing = device.n_channels - own.n_channels
+    if missing < 0:
+        raise InputError(
+            f"{recording.source} has {own.n_channels} channels, but {wire} carries "
+            f"{device.n_channels}. Pick some with --channels 0-{device.n_channels - 1}."
+        )
+    counts = to_counts(recording.emg, own.uv_per_count)
+    if device == own:
+        return counts
+    signal = counts * np.float32(own.uv_per_count)
+    ratio = Fraction(device.fs / own.fs).limit_denominator(4096)
+    if ratio != 1:
+        from scipy.signal import resample_poly
+
+        signal = resample_poly(signal, ratio.numerator, ratio.denominator, padtype="line")
+        _warn(f"{wire} runs at {device.fs:g} Hz, so {recording.source} is resampled.")
+    counts = to_counts(signal, device.uv_per_count)
+    limit = 1 << (device.bits - 1)
+    if clipped := np.mean((counts < -limit) | (counts >= limit)):
+        span_uv = limit * device.uv_per_count
+        _warn(f"{wire} spans +-{span_uv:.0f} uV, so {100 * clipped:.2g} % of the values clip.")
+    if missing:
+        _warn(
+            f"{wire} carries {missing} channels more than {recording.source}; they are 0. "
+            f"Add ,channels=0-{own.n_channels - 1} to the receiver's wire to leave them out."
+        )
+    return np.pad(counts, ((0, 0), (0, missing)))
+
+
+def _warn(message: str) -> None:
+    logging.getLogger("myohost").warning(message)

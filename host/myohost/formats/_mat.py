@@ -147,8 +147,9 @@ def _muedit(variables: Variables) -> Contents:
     ]
     # `path` is the force that was made, and `target` the one that was asked for.
     path = side_channels("path", Kind.TARGET, variables.get("signal.path"), n_samples)
-    asked = Kind.OTHER if path else Kind.TARGET
-    channels += path + side_channels("target", asked, variables.get("signal.target"), n_samples)
+    target = variables.get("signal.target")
+    asked = Kind.TARGET if not path and len(np.unique(_vector(target))) > 1 else Kind.OTHER
+    channels += path + side_channels("target", asked, target, n_samples)
     others = side_channels("auxiliary", Kind.OTHER, variables.get("signal.auxiliary"), n_samples)
     names = texts(variables.get("signal.auxiliaryname"))
     if len(names) == len(others):

@@ -1,5 +1,6 @@
 """A `Recording` as the members of the native `.npz`."""
 
+import zipfile
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from myohost.formats._arrays import Variables, contents_of, is_numeric, side_cha
 from myohost.formats._contents import Channel, Contents, Kind, Request
 from myohost.recording import Event, Grid, Recording
 
+_UNITS_KEY = "units_version"
 _SIGNALS = [
     ("emg", Kind.EMG, "channel_names"),
     ("target", Kind.TARGET, "target_names"),
@@ -21,9 +23,17 @@ _SIGNALS = [
 ]
 
 
+def holds_units(path: Path) -> bool:
+    """Whether a file is the result of a decomposition, which shares the extension."""
+    if not zipfile.is_zipfile(path):
+        return False
+    with open_npz(path) as arrays:
+        return _UNITS_KEY in arrays
+
+
 def read_npz(request: Request) -> Contents:
     arrays = request.open_files.enter_context(open_npz(request.path))
-    if "units_version" in arrays:
+    if _UNITS_KEY in arrays:
         raise InputError("it holds motor units, not a recording. Give the file they were found in.")
     if VERSION_KEY in arrays and "emg" in arrays:
         n_samples = arrays["emg"].shape[0]

@@ -1,32 +1,50 @@
 """Saving a recording in the format that its extension names."""
 
-from collections.abc import Callable
+from __future__ import annotations
+
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from myobridge.errors import InputError
 from myoedge._atomic import StrPath
 from myohost.formats._bdf_writer import write_bdf
+from myohost.formats._export import prepare_export
+from myohost.formats._muedit import write_muedit
 from myohost.formats._native import write_native
+from myohost.formats._openhdemg import write_openhdemg
 from myohost.recording import Recording
 
-WRITERS: dict[str, Callable[[Path, Recording], None]] = {
-    ".npz": write_native,
-    ".bdf": write_bdf,
-}
+if TYPE_CHECKING:
+    from myohost.decomposition import Decomposition
+
+_WRITERS = {".npz": write_native, ".bdf": write_bdf}
+_EXPORTERS = {".json": write_openhdemg, ".mat": write_muedit}
 
 
-def write_recording(path: StrPath, recording: Recording) -> None:
-    """Write a recording, whole or not at all.
+def write_recording(
+    path: StrPath, recording: Recording, *, units: Decomposition | None = None
+) -> None:
+    """Write a recording, whole or not at all: `.npz`, `.bdf`, openhdemg `.json` or MUedit `.mat`.
 
     The new file starts at the recording's first row: spikes and events are moved to match.
+    `units` found in this recording take the place of its `file_spikes`; BDF holds neither.
     """
     path = Path(path)
-    if path.suffix.lower() not in WRITERS:
-        raise InputError(f"cannot write {path}: end its name in one of {', '.join(WRITERS)}.")
-    WRITERS[path.suffix.lower()](path, _from_zero(recording))
+    suffix = path.suffix.lower()
+    if suffix in _EXPORTERS:
+        _EXPORTERS[suffix](path, prepare_export(recording, units))
+    elif suffix not in _WRITERS:
+        known = ", ".join([*_WRITERS, *_EXPORTERS])
+        raise InputError(f"cannot write {path}: end the name of a recording in one of {known}.")
+    elif units is None:
+        _WRITERS[suffix](path, _from_zero(recording))
+    elif suffix == ".bdf":
+        raise InputError(f"cannot write {path}: BDF holds no units. Write .json, .mat or .npz.")
+    else:
+        _WRITERS[suffix](path, _from_zero(replace(recording, file_spikes=units.spikes).crop()))
 
 
 def _from_zero(recording: Recording) -> Recording:

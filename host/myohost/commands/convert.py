@@ -1,0 +1,60 @@
+"""`myohost convert`."""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from myobridge.errors import InputError
+from myoedge._atomic import check_destinations
+from myohost.commands._options import recording_options
+
+_FILE = click.Path(path_type=Path)
+
+
+@click.command(short_help="Write a recording or its units in another format.")
+@click.argument("path", metavar="REC|UNITS.npz", type=_FILE)
+@click.option("-o", "--output", required=True, type=_FILE, metavar="FILE", help="File to write.")
+@click.option("--recording", type=_FILE, metavar="REC", help="The units' recording, if it moved.")
+@recording_options
+def command(path: Path, output: Path, recording: Path | None, reading: dict[str, Any]) -> None:
+    """Write a recording, or motor units with their recording, in another format.
+
+    \b
+    The name of FILE chooses the format:
+      .npz   native; what the board replays
+      .bdf   BDF+, without units or grids
+      .json  openhdemg
+      .mat   MUedit
+      .tsv   BIDS events: the discharges of UNITS.npz, or the events of REC
+
+    \b
+    Examples:
+      myohost convert trial.otb+ --channels 0-63 --stop 30 -o trial.npz
+      myohost convert units.npz -o for_muedit.mat
+    """
+    from myohost import formats
+    from myohost.commands.edit import _how_to_read as how_to_read
+    from myohost.decomposition import read_units
+    from myohost.formats._native import holds_units
+
+    check_destinations([output], [path])
+    units = read_units(path) if holds_units(path) else None
+    as_events = output.suffix.lower() == ".tsv"
+    if units is None and recording is not None:
+        raise InputError(f"{path} holds no units from `myohost decompose`. Leave out --recording.")
+    if units is not None and as_events:
+        formats.write_spikes(output, units.spikes, units.fs)
+    else:
+        reading = (
+            how_to_read(path, units, recording, reading) if units else reading | {"path": path}
+        )
+        check_destinations([output], [reading["path"]])
+        signals = formats.read_recording(**reading)
+        if not as_events:
+            formats.write_recording(output, signals, units=units)
+        elif signals.events:
+            formats.write_events(output, signals.events)
+        else:
+            raise InputError(f"{path} holds no events. For its signals, write .npz or .bdf.")
+    click.echo(f"Wrote {output}")

@@ -1,6 +1,8 @@
 """From labelled recordings to a bundle that puts out movement intent."""
 
+from myohost.training._options import TrainingOptions
 from myohost.training._selection import rank_units
+from myohost.training._session import Session, read_session
 from myohost.training._summary import (
     DecoderSummary,
     HeldOut,
@@ -8,12 +10,18 @@ from myohost.training._summary import (
     UnitSummary,
     summary_path,
 )
+from myohost.training._train import Training, train
 
 __all__ = [
     "DecoderSummary",
     "HeldOut",
+    "Session",
+    "Training",
+    "TrainingOptions",
     "TrainingSummary",
     "UnitSummary",
     "rank_units",
+    "read_session",
     "summary_path",
+    "train",
 ]

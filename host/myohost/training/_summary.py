@@ -20,13 +20,14 @@ class UnitSummary:
     """A vetted unit. `index` is its number in the bundle, or None if selection left it out.
 
     `agreement` compares its discharges in the C core with those of the float64 chain.
+    A figure that cannot be had is None.
     """
 
     index: int | None
     task: str
     discharges: int
-    sil: float
-    pnr_db: float
+    sil: float | None
+    pnr_db: float | None
     agreement: float | None
 
 

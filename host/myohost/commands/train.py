@@ -1,0 +1,161 @@
+"""myohost train"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from myobridge.errors import InputError
+from myohost.commands._options import recording_options
+
+if TYPE_CHECKING:
+    from myohost.training import Session
+
+_PATH = click.Path(path_type=Path)
+_CACHE = "myohost-cache"
+
+
+@click.command(short_help="Turn recordings into a bundle for the board.")
+@click.argument("files", metavar="REC... | SESSION.toml", nargs=-1, required=True, type=_PATH)
+@click.option("-o", "--output", metavar="B.myob", required=True, type=_PATH, help="The bundle.")
+@click.option(
+    "--keep",
+    metavar="AMOUNT",
+    help="Units to keep: a number (32), a share (25%), a bundle size (64KiB) or multiply-adds a "
+    "second (50MMAC).  [default: all]",
+)
+@click.option(
+    "--select",
+    type=click.Choice(["mrmr", "mr", "activity", "random"]),
+    help="How to choose them.  [default: mrmr]",
+)
+@click.option(
+    "--decoder",
+    type=click.Choice(["lr", "mlp", "krr", "lda", "none"]),
+    help="[default: lr for a target, lda for labels]",
+)
+@click.option(
+    "--predict",
+    type=click.Choice(["target", "label"]),
+    help="For recordings that have both.  [default: target]",
+)
+@click.option(
+    "--features",
+    type=click.Choice(["units", "amplitude", "both"]),
+    help="What the decoder reads.  [default: by cross-validation]",
+)
+@click.option("--window-ms", type=float, help="Span of the features.  [default: 250]")
+@click.option("--hop-ms", type=float, help="Time between outputs.  [default: 50]")
+@click.option("--confidence", type=float, help="A less probable class is rest.  [default: 0.7]")
+@click.option("--debounce", type=int, help="Windows in a row to change class.  [default: 2]")
+@click.option(
+    "--test",
+    metavar="REC",
+    multiple=True,
+    type=_PATH,
+    help="Score on the whole of this file; may be repeated.",
+)
+@click.option(
+    "--hold-out/--no-hold-out",
+    default=True,
+    help="Without --test, keep some data back to score on.  [default: yes]",
+)
+@click.option(
+    "--units",
+    metavar="UNITS.npz|file",
+    help="Use these units, which came from the first REC, or with 'file' the ones in it.",
+)
+@click.option("--method", metavar="NAME", help="ckc, fastica or muelim.  [default: ckc]")
+@click.option(
+    "--artefacts/--no-artefacts",
+    default=True,
+    help="Remove stimulation artefacts, here and on the board.  [default: yes]",
+)
+@click.option("--blank-ms", type=float, help="The least time to blank after each pulse.")
+@click.option("--seed", type=int, help="The same seed gives the same bundle.  [default: 0]")
+@click.option("--jobs", type=int, help="Local processes.  [default: one a core]")
+@click.option("--scheduler", metavar="ADDRESS", help="Decompose on this Dask cluster.")
+@click.option(
+    "--cache",
+    metavar="DIR",
+    type=_PATH,
+    help=f"Where finished tasks are kept.  [default: {_CACHE}, beside the bundle]",
+)
+@click.option("--no-cache", is_flag=True, help="Neither read nor write the cache.")
+@recording_options
+def command(
+    files: tuple[Path, ...],
+    output: Path,
+    test: tuple[Path, ...],
+    units: str | None,
+    artefacts: bool,
+    blank_ms: float | None,
+    jobs: int | None,
+    scheduler: str | None,
+    cache: Path | None,
+    no_cache: bool,
+    reading: dict[str, Any],
+    **chosen: Any,
+) -> None:
+    """Find the motor units of each task, select some, fit a decoder and write a bundle.
+
+    Recordings need a label or a target (such as a force channel) for a decoder; without one the
+    bundle gives discharges alone. B.training.json, beside the bundle, keeps the results for
+    `myohost report`.
+    """
+    from myoedge._atomic import check_destinations
+    from myohost._progress import progress_bar
+    from myohost.artefacts import Artefacts
+    from myohost.training import TrainingOptions, summary_path, train
+    from myohost.training._text import format_summary
+
+    check_destinations([output, summary_path(output)], [*files, *test])
+    if output.is_file() and output.suffix.lower() != ".myob":
+        raise InputError(f"{output} exists and is not a bundle. Give -o a name that ends in .myob.")
+    if blank_ms is not None and not artefacts:
+        raise InputError("--blank-ms has no effect with --no-artefacts. Leave one of them out.")
+    removal = Artefacts() if blank_ms is None else Artefacts(blank_ms=blank_ms)
+    options = TrainingOptions(
+        artefacts=removal if artefacts else None,
+        **{name: value for name, value in chosen.items() if value is not None},
+    )
+    with progress_bar() as progress:
+        progress("Reading", 0.0)
+        session = _read(files, test, units, reading)
+        training = train(
+            session.recordings,
+            options,
+            test=session.test,
+            class_names=session.class_names,
+            decompositions=session.decompositions,
+            cache=None if no_cache else cache or output.parent / _CACHE,
+            scheduler=scheduler,
+            jobs=jobs,
+            progress=progress,
+        )
+    training.save(output)
+    click.echo(format_summary(training.summary))
+
+
+def _read(
+    files: tuple[Path, ...], test: tuple[Path, ...], units: str | None, reading: dict[str, Any]
+) -> "Session":
+    from myohost.formats import read_recording
+    from myohost.training import Session, read_session
+    from myohost.training._session import ready_decompositions
+
+    if sessions := [file for file in (*files, *test) if file.suffix.lower() == ".toml"]:
+        if len(files) > 1 or test or units:
+            raise InputError(
+                f"{sessions[0]} is a session file, which stands alone. List the recordings in it, "
+                'with test = true or units = "FILE" where wanted.'
+            )
+        return read_session(files[0], **reading)
+    recordings = [read_recording(file, **reading) for file in files]
+    whole = {name: value for name, value in reading.items() if name not in ("start_s", "stop_s")}
+    return Session(
+        recordings=recordings,
+        test=[read_recording(file, **whole) for file in test],
+        class_names={},
+        decompositions=ready_decompositions([units, *[None] * (len(files) - 1)], recordings),
+    )

@@ -1,0 +1,148 @@
+"""Rank the units, choose and fit a decoder, and score the exported bundle on held-out windows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from myobridge.errors import InputError
+from myoedge import Bundle
+from myohost._progress import Progress
+from myohost.training._fixed_point import quantise_decoder, run_decoder
+from myohost.training._models import Examples, Fit, cross_validate, score, search
+from myohost.training._network import Array, Gate
+from myohost.training._options import TrainingOptions
+from myohost.training._selection import rank_units
+from myohost.training._summary import HeldOut
+from myohost.training._windows import COUNT_SCALE, Dataset, Windows
+
+_MIN_WINDOWS = 20
+_TARGET_CLUSTERS = 8
+# Units are cross-validated on data that their filters were fitted to, which flatters them. So
+# they must take away this share of amplitude's error, and this much score, to be chosen over it.
+_LEAST_ERROR_SAVED = 0.1
+_LEAST_GAIN = 0.002
+
+
+def make_examples(windows: Windows, n_units: int, source: str) -> Examples:
+    rows = windows.usable
+    examples = Examples(windows.features[rows], n_units, windows.truth[rows], windows.part[rows])
+    folds = np.unique(examples.folds)
+    if len(examples.folds) < _MIN_WINDOWS or len(folds) < 2:
+        raise InputError(
+            f"{source}: only {len(examples.folds)} windows lie wholly within labelled training "
+            "data. Record for longer, shorten --window-ms, or use --decoder none."
+        )
+    if any(len(np.unique(examples.truth[examples.folds != fold], axis=0)) < 2 for fold in folds):
+        what = "label" if examples.truth.ndim == 1 else "target"
+        raise InputError(
+            f"{source}: the {what} is the same through all or nearly all of the training data, so "
+            "there is nothing to learn. Record rest and movement, or use --decoder none."
+        )
+    return examples
+
+
+def rank(windows: Windows, n_units: int, scheme: str, seed: int) -> Array:
+    """All units, best first. With under two tasks, clusters of the target stand in for them."""
+    counts, labels = windows.features[windows.usable], windows.label[windows.usable]
+    truth = windows.truth[windows.usable]
+    if truth.ndim == 2 and (len(np.unique(labels[labels > 0])) < 2 or np.mean(labels < 0) > 0.5):
+        labels = _clusters(truth, seed)
+    return rank_units(counts[:, :n_units] / COUNT_SCALE, labels, scheme=scheme, seed=seed)
+
+
+def _clusters(target: Array, seed: int) -> Array:
+    from sklearn.cluster import KMeans
+
+    scaled = target / np.maximum(target.std(axis=0), 1e-30)
+    n_clusters = min(_TARGET_CLUSTERS * target.shape[1], len(np.unique(scaled, axis=0)))
+    return KMeans(n_clusters, n_init=1, random_state=seed).fit_predict(scaled)
+
+
+def selection_curve(examples: Examples, order: Array, n_kept: int) -> list[tuple[int, float]]:
+    sizes = {2**power for power in range(len(order).bit_length())} | {n_kept, len(order)}
+    kind, settings = "lr", {"ridge": 0.01}
+    if examples.truth.ndim == 1:
+        kind, settings = "lda", {"shrinkage": 0.1}
+    return [
+        (n, cross_validate(kind, examples, order[:n], settings, 0)) for n in sorted(sizes - {0})
+    ]
+
+
+@dataclass(frozen=True, eq=False)
+class Decoder:
+    """One kind of decoder fitted to each set of features, and which of them is exported."""
+
+    kind: str
+    fits: dict[str, Fit]
+    features: str
+    gate: Gate
+
+    @property
+    def chosen(self) -> Fit:
+        return self.fits[self.features]
+
+    def attach(self, bundle: Bundle, output_names: list[str]) -> Bundle:
+        network = self.chosen.network
+        payload = quantise_decoder(network, self.gate)
+        if network.scales is None:
+            return bundle.with_decoder(payload, ["class"])
+        return bundle.with_decoder(payload, output_names, network.scales.tolist())
+
+
+def fit_decoder(
+    examples: Examples, bundle: Bundle, options: TrainingOptions, progress: Progress
+) -> Decoder:
+    kind = options.decoder or ("lda" if examples.truth.ndim == 1 else "lr")
+    units = np.arange(bundle.n_units)
+    amplitude = bundle.n_units + np.setdiff1d(np.arange(bundle.n_channels), bundle.bad_channels)
+    columns = {"amplitude": amplitude}
+    if bundle.n_units:
+        columns |= {"units": units, "both": np.concatenate([units, amplitude])}
+    fits: dict[str, Fit] = {}
+    for name in columns:
+        progress("Fitting decoders", len(fits) / len(columns))
+        fits[name] = search(kind, examples, columns[name], options.seed)
+    features = options.features if options.features in fits else _best_features(fits)
+    return Decoder(kind, fits, features, Gate(options.confidence, options.debounce))
+
+
+def _best_features(fits: dict[str, Fit]) -> str:
+    baseline = fits["amplitude"].score
+    best = max(fits, key=lambda name: fits[name].score)
+    needed = max(_LEAST_ERROR_SAVED * (1 - baseline), _LEAST_GAIN)
+    return best if fits[best].score - baseline >= needed else "amplitude"
+
+
+def score_held_out(
+    bundle: Bundle, decoder: Decoder, dataset: Dataset, note: str, progress: Progress
+) -> HeldOut:
+    windows = dataset.windows(bundle, held_out=True, progress=progress)
+    rows = windows.usable
+    truth = windows.truth[rows]
+    if len(truth) < 2:
+        raise InputError(
+            f"{dataset.recordings[-1].source}: the held-out part is too short to score on. "
+            "Record for longer, shorten --window-ms, or use --no-hold-out."
+        )
+    # The gate starts afresh with each recording, as it did in the core.
+    streams = np.split(windows.features, np.flatnonzero(np.diff(windows.recording)) + 1)
+
+    def scored(outputs: list[Array]) -> float:
+        return score(truth, np.concatenate(outputs)[rows].reshape(truth.shape))
+
+    baselines = {
+        name: scored([run_decoder(fit.network, decoder.gate, stream) for stream in streams])
+        for name, fit in decoder.fits.items()
+    }
+    first_samples = np.array([recording.first_sample for recording in dataset.recordings])
+    return HeldOut(
+        note=note,
+        core=scored([windows.outputs]),
+        floating=scored([decoder.chosen.network.stream(each, decoder.gate) for each in streams]),
+        amplitude=baselines["amplitude"],
+        units=baselines.get("units"),
+        recording=windows.recording[rows],
+        time_s=(windows.last_row + first_samples[windows.recording])[rows] / bundle.fs,
+        truth=truth.reshape(len(truth), -1).astype(float),
+        predicted=windows.outputs[rows],
+    )

@@ -1,0 +1,114 @@
+"""Everything a user can choose that shapes the bundle."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from typing import Any
+
+from myobridge.errors import InputError
+from myohost.artefacts import Artefacts
+from myohost.decomposition import METHODS
+from myohost.training._selection import SCHEMES
+
+_SIZES = {"b": 1, "kb": 1000, "kib": 1024, "mb": 1000**2, "mib": 1024**2}
+_LOADS = {"mac": 1, "kmac": 10**3, "mmac": 10**6, "gmac": 10**9}
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What `keep` allows. It sets one of these."""
+
+    count: float = math.inf
+    share: float = 1.0
+    size_bytes: float = math.inf
+    macs_per_second: float = math.inf
+
+    def most_units(self, n_units: int) -> int:
+        return int(min(self.count, math.ceil(round(self.share * n_units, 6))))
+
+
+def parse_keep(keep: int | str | None) -> Budget:
+    if keep is None:
+        return Budget()
+    match = re.fullmatch(r"(\d+(?:\.\d+)?) *(%|[a-z]*)(?:/s)?", str(keep).strip().lower())
+    number, unit = (float(match[1]), match[2]) if match else (0.0, "?")
+    if unit == "" and number.is_integer():
+        return Budget(count=number)
+    if unit == "%" and number <= 100:
+        return Budget(share=number / 100)
+    if unit in _SIZES:
+        return Budget(size_bytes=number * _SIZES[unit])
+    if unit in _LOADS:
+        return Budget(macs_per_second=number * _LOADS[unit])
+    raise InputError(
+        f"cannot read --keep {keep}. Give a number of units (32), a share (25%), a bundle size "
+        "(64KiB) or multiply-adds a second (50MMAC)."
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrainingOptions:
+    """The options of `myohost train`, under the same names.
+
+    Attributes:
+        keep: A number of units, a share (`"25%"`), a bundle size (`"64KiB"`) or a load in
+            multiply-adds a second (`"50MMAC"`). By default every vetted unit stays.
+        select: `mrmr`, `mr`, `activity` or `random`.
+        decoder: `lr`, `mlp` or `krr` for a target, `lda` or `mlp` for labels, or `none`.
+            By default `lr` or `lda`.
+        predict: `target` or `label`. By default the target, where there is one.
+        features: `units`, `amplitude` or `both`. By default cross-validation chooses.
+        confidence: A class less probable than this counts as rest.
+        debounce: The windows in a row that it takes to change the class.
+        hold_out: Without test recordings, keep some of the data back to score the bundle on.
+        artefacts: How stimulation artefacts are removed; None leaves that stage out.
+    """
+
+    keep: int | str | None = None
+    select: str = "mrmr"
+    decoder: str | None = None
+    predict: str | None = None
+    features: str | None = None
+    window_ms: float = 250.0
+    hop_ms: float = 50.0
+    confidence: float = 0.7
+    debounce: int = 2
+    hold_out: bool = True
+    method: str = "ckc"
+    artefacts: Artefacts | None = field(default_factory=Artefacts)
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        parse_keep(self.keep)
+        _check_choice("select", self.select, SCHEMES)
+        _check_choice("decoder", self.decoder, (None, "lr", "mlp", "krr", "lda", "none"))
+        _check_choice("predict", self.predict, (None, "target", "label"))
+        _check_choice("features", self.features, (None, "units", "amplitude", "both"))
+        _check_choice("method", self.method, tuple(METHODS))
+        _check_range("hop-ms", self.hop_ms, 5, 1000)
+        _check_range("window-ms", self.window_ms, self.hop_ms, 1000)
+        _check_range("confidence", self.confidence, 0, 1)
+        _check_range("debounce", self.debounce, 1, 20)
+        _check_range("seed", self.seed, 0, 2**32 - 1)
+        if self.predict and self.goal != self.predict:
+            raise InputError(
+                f"--decoder {self.decoder} predicts a {self.goal}, not a {self.predict}. "
+                "Leave out --predict, or choose another decoder."
+            )
+
+    @property
+    def goal(self) -> str | None:
+        """`target` or `label` if these options settle it."""
+        implied = {"lr": "target", "krr": "target", "lda": "label"}
+        return implied.get(self.decoder or "", self.predict)
+
+
+def _check_choice(name: str, value: Any, allowed: tuple[Any, ...]) -> None:
+    if value not in allowed:
+        choices = ", ".join(choice for choice in allowed if choice)
+        raise InputError(f"--{name} must be one of {choices}; got {value!r}.")
+
+
+def _check_range(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InputError(f"--{name} must be from {low} to {high}; got {value}.")

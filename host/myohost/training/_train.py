@@ -1,0 +1,276 @@
+"""The steps of training, in order."""
+
+import hashlib
+import math
+from bisect import bisect_right
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from myobridge.errors import InputError
+from myoedge import Bundle
+from myoedge._atomic import StrPath
+from myohost._progress import Progress, no_progress
+from myohost.decomposition import Decomposition
+from myohost.quantise import Features
+from myohost.recording import Recording
+from myohost.training._checks import check_ready, check_recordings, class_name
+from myohost.training._decoding import (
+    Decoder,
+    fit_decoder,
+    make_examples,
+    rank,
+    score_held_out,
+    selection_curve,
+)
+from myohost.training._network import Array
+from myohost.training._options import TrainingOptions, parse_keep
+from myohost.training._pool import MAX_UNITS, Pool
+from myohost.training._selection import rank_units
+from myohost.training._split import HELD_OUT, Span, Split, Task, split
+from myohost.training._summary import DecoderSummary, TrainingSummary, UnitSummary, summary_path
+from myohost.training._tasks import Job, Joined, common_conditioning, decompose_tasks
+from myohost.training._verdict import verdict
+from myohost.training._windows import Dataset, Windows
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """A trained bundle, its summary, and each task's decomposition before selection."""
+
+    bundle: Bundle
+    summary: TrainingSummary
+    decompositions: tuple[Decomposition, ...]
+
+    def save(self, path: StrPath) -> None:
+        """Write the bundle, and its summary beside it at `summary_path(path)`."""
+        self.bundle.save(path)
+        if Path(path).is_file():
+            self.summary.save(summary_path(path))
+
+
+def train(
+    recordings: Recording | Sequence[Recording],
+    options: TrainingOptions | None = None,
+    *,
+    test: Sequence[Recording] = (),
+    class_names: Mapping[int, str] | None = None,
+    decompositions: Sequence[Decomposition | None] = (),
+    cache: StrPath | None = None,
+    scheduler: str | None = None,
+    jobs: int | None = None,
+    progress: Progress = no_progress,
+) -> Training:
+    """Decompose each task, select units, fit a decoder and score the bundle on held-out data.
+
+    Args:
+        recordings: Of one rate and placement. Without `label` or `target` no decoder is fitted.
+        test: Recordings to score on, in place of a held-out part of `recordings`.
+        class_names: Names for the values of `label`.
+        decompositions: For each recording, ready units that came from it, or None. If there are
+            any, they are the only units and nothing is decomposed.
+        cache: A folder that keeps each finished task, so that it is never decomposed twice.
+        scheduler: The address of a Dask scheduler, to decompose there.
+        jobs: The most local processes; by default one a core.
+    """
+    recordings = [recordings] if isinstance(recordings, Recording) else list(recordings)
+    options, names = options or TrainingOptions(), class_names or {}
+    goal = check_recordings(recordings, test, options, names)
+    ready = check_ready(decompositions, recordings)
+    if jobs is not None and jobs < 1:
+        raise InputError(f"--jobs must be 1 or more; got {jobs}.")
+    features = Features(options.window_ms, options.hop_ms) if goal else None
+    decodes = goal is not None and options.decoder != "none"
+    plan = split(recordings, hold_out=options.hold_out and decodes and not test)
+    held_out_parts = [np.full(recording.n_samples, HELD_OUT, np.int8) for recording in test]
+    dataset = Dataset([*recordings, *test], [*plan.parts, *held_out_parts], goal)
+    tasks = [Task(None, (Span(i, 0, recordings[i].n_samples),)) for i in ready] or plan.tasks
+    joined = Joined(recordings, [task.spans for task in tasks])
+
+    found = list(ready.values())
+    if not found:
+        job = Job(common_conditioning(joined), options.method, options.seed, options.artefacts)
+        found = decompose_tasks(
+            joined, job, cache=cache, scheduler=scheduler, jobs=jobs, progress=progress
+        )
+    pool = Pool(found, joined, features, options.artefacts)
+    task_names = [
+        Path(recordings[task.spans[0].recording].source).name
+        if task.label is None
+        else class_name(task.label, names)
+        for task in tasks
+    ]
+    note = _held_out_note(plan, bool(test), bool(ready), pool.n_units)
+    with threadpool_limits(1):  # the same bundle, whatever the number of cores
+        run = _Run(pool, dataset, options, names, progress)
+        return run.finish(task_names, note)
+
+
+def _held_out_note(plan: Split, tested: bool, ready: bool, n_units: int) -> str | None:
+    what = {
+        "repetition": "the last repetition of each task (the last fifth, of ten or more)",
+        "block": "every fourth block of time",
+        None: "the test recordings" if tested else None,
+    }[plan.held_out_by]
+    if what is None:
+        return None
+    saw = "No step of training was fitted to them."
+    if ready:
+        saw = "Selection and the decoder saw none of it; the ready units may have."
+    elif plan.held_out_by == "block":
+        fitted = "unit filters and the scaling were" if n_units else "scaling was"
+        saw = (
+            f"Selection and the decoder saw none of it, but the {fitted} fitted to all the EMG. "
+            "A recording of its own, given with --test, is a harder check."
+        )
+    return f"Held out: {what}. {saw}"
+
+
+@dataclass(frozen=True, eq=False)
+class _Export:
+    """`kept` numbers the bundle's units in the whole pool, and `own` in the `pool` it came from."""
+
+    bundle: Bundle
+    decoder: Decoder | None
+    pool: Pool
+    own: Array
+    kept: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Run:
+    """What follows decomposition."""
+
+    pool: Pool
+    dataset: Dataset
+    options: TrainingOptions
+    class_names: Mapping[int, str]
+    progress: Progress
+
+    def finish(self, task_names: list[str], note: str | None) -> Training:
+        pool, options = self.pool, self.options
+        self.progress("Quantising", 0.0)
+        windows = pool.windows(self.dataset, self.progress) if self.dataset.goal else None
+        examples = windows and make_examples(windows, pool.n_units, self._source)
+        scheme = options.select if windows or options.select == "random" else "activity"
+        order = self._rank(windows, scheme)
+        export = self._export(order, windows)
+        held_out = None
+        if export.decoder and note:
+            held_out = score_held_out(
+                export.bundle, export.decoder, self.dataset, note, self.progress
+            )
+        units = self._describe_units(export, task_names)
+        decoder = export.decoder and self._describe_decoder(export.decoder)
+        fit_to_flash, reasons = verdict(units, len(task_names), decoder, held_out, options)
+        summary = TrainingSummary(
+            bundle_sha256=hashlib.sha256(export.bundle.data).hexdigest(),
+            bundle_bytes=len(export.bundle.data),
+            macs_per_second=round(export.bundle.macs_per_second),
+            sources=[recording.source for recording in self.dataset.recordings],
+            units=units,
+            scheme=scheme if len(export.kept) < pool.n_units else None,
+            selection_curve=selection_curve(examples, order, len(export.kept)) if examples else [],
+            decoder=decoder,
+            held_out=held_out,
+            fit_to_flash=fit_to_flash,
+            reasons=reasons,
+        )
+        return Training(export.bundle, summary, tuple(pool.decompositions))
+
+    @property
+    def _source(self) -> str:
+        return self.dataset.recordings[0].source
+
+    def _rank(self, windows: Windows | None, scheme: str) -> Array:
+        self.progress("Selecting units", 0.0)
+        if windows:
+            return rank(windows, self.pool.n_units, scheme, self.options.seed)
+        totals = [[len(unit.discharges) for d in self.pool.decompositions for unit in d.units]]
+        return rank_units(np.array(totals), np.zeros(1), scheme=scheme, seed=self.options.seed)
+
+    def _export(self, order: Array, windows: Windows | None) -> _Export:
+        """The bundle with as many of the best units as the budget allows, its decoder included."""
+        budget = parse_keep(self.options.keep)
+        most = min(budget.most_units(len(order)), MAX_UNITS)
+        pool, members = self.pool, np.arange(len(order))
+        if pool.n_units > MAX_UNITS:
+            pool, members = pool.only(order[:most]), np.sort(order[:most])
+
+        def own(n: int) -> Array:
+            return np.searchsorted(members, np.sort(order[:n]))
+
+        def too_much(n: int) -> bool:
+            bundle = pool.bundle.select(own(n))
+            size = len(bundle.data) + decoder_bytes
+            return size > budget.size_bytes or bundle.macs_per_second > budget.macs_per_second
+
+        decoder_bytes = 0
+        while True:
+            n = max(bisect_right(range(most + 1), False, key=too_much) - 1, 0)
+            bare = pool.bundle.select(own(n))
+            bundle, decoder = self._with_decoder(bare, windows if n == len(order) else None)
+            if len(bundle.data) <= budget.size_bytes:
+                return _Export(bundle, decoder, pool, own(n), members[own(n)])
+            if n == 0:
+                raise InputError(
+                    f"--keep {self.options.keep} is too small: with no units the bundle is "
+                    f"{len(bundle.data)} bytes. Allow more, or choose a smaller decoder."
+                )
+            decoder_bytes, most = len(bundle.data) - len(bare.data), n - 1
+
+    def _with_decoder(
+        self, bundle: Bundle, windows: Windows | None
+    ) -> tuple[Bundle, Decoder | None]:
+        """Fit to what this very bundle computes, which `windows` may hold already."""
+        if not self.dataset.goal or self.options.decoder == "none":
+            return bundle, None
+        windows = windows or self.dataset.windows(bundle, progress=self.progress)
+        examples = make_examples(windows, bundle.n_units, self._source)
+        decoder = fit_decoder(examples, bundle, self.options, self.progress)
+        about = self._describe_decoder(decoder)
+        facts: dict[str, object] = {"decoder": about.kind, "decoder_features": about.features}
+        if about.labels:
+            facts["class_names"] = dict(zip(map(str, about.labels), about.names, strict=True))
+        return decoder.attach(bundle, about.names).with_metadata(facts), decoder
+
+    def _describe_decoder(self, decoder: Decoder) -> DecoderSummary:
+        network = decoder.chosen.network
+        labels = [] if network.labels is None else network.labels.tolist()
+        names = [class_name(label, self.class_names) for label in labels]
+        if not labels:
+            names = list(self.dataset.recordings[0].target_names)
+            names = names or [f"output_{index}" for index in range(len(network.output.bias))]
+        return DecoderSummary(
+            kind=decoder.kind,
+            metric="accuracy" if labels else "R^2",
+            names=names,
+            labels=labels,
+            features=decoder.features,
+            settings=decoder.chosen.settings,
+            feature_scores={name: fit.score for name, fit in decoder.fits.items()},
+        )
+
+    def _describe_units(self, export: _Export, task_names: list[str]) -> list[UnitSummary]:
+        agreement = export.pool.agreement(export.own, self.progress).tolist()
+        place = {unit: index for index, unit in enumerate(export.kept.tolist())}
+        units = [unit for each in self.pool.decompositions for unit in each.units]
+        described = [
+            UnitSummary(
+                index=place.get(number),
+                task=task_names[self.pool.task_of_unit[number]],
+                discharges=len(unit.discharges),
+                sil=_finite(unit.sil),
+                pnr_db=_finite(unit.pnr_db),
+                agreement=_finite(agreement[place[number]]) if number in place else None,
+            )
+            for number, unit in enumerate(units)
+        ]
+        return sorted(described, key=lambda unit: unit.index is None)
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None

@@ -1,0 +1,112 @@
+"""Whether a trained bundle is fit to flash, and what its user should know."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from myohost.training._models import score
+from myohost.training._options import TrainingOptions
+from myohost.training._pool import MAX_UNITS
+from myohost.training._summary import DecoderSummary, HeldOut, UnitSummary
+
+_LEAST_SCORE = {"R^2": 0.5, "accuracy": 0.8}
+_LEAST_RECALL = 0.5
+_MOST_MOVEMENT_AT_REST = 0.05
+_MOST_ROUNDING_LOSS = 0.005
+_LEAST_AGREEMENT = 0.95
+_FEW_UNITS_A_TASK = 3
+
+
+def verdict(
+    units: Sequence[UnitSummary],
+    n_tasks: int,
+    decoder: DecoderSummary | None,
+    held_out: HeldOut | None,
+    options: TrainingOptions,
+) -> tuple[bool, list[str]]:
+    faults = list(_faults(units, decoder, held_out))
+    return not faults, [*faults, *_remarks(units, n_tasks, decoder, held_out, options)]
+
+
+def format_score(metric: str, value: float) -> str:
+    return f"{100 * value:.1f} %" if metric == "accuracy" else f"{value:.3f}"
+
+
+def _faults(
+    units: Sequence[UnitSummary], decoder: DecoderSummary | None, held_out: HeldOut | None
+) -> Iterator[str]:
+    if decoder is None:
+        if all(unit.index is None for unit in units):
+            yield "The bundle has neither units nor a decoder, so it puts out nothing."
+        return
+    metric = decoder.metric
+    value = held_out.core if held_out else decoder.feature_scores[decoder.features]
+    if value < _LEAST_SCORE[metric]:
+        yield (
+            f"The {'held-out' if held_out else 'cross-validated'} {metric} is "
+            f"{format_score(metric, value)}, under {format_score(metric, _LEAST_SCORE[metric])}. "
+            "Check the electrodes and the timing of the labels, or record more repetitions."
+        )
+    if decoder.labels and 0 not in decoder.labels:
+        yield "No rest was labelled, so the decoder may take rest for a movement. Label some 0."
+    if held_out is None:
+        return
+    if held_out.floating - held_out.core > _MOST_ROUNDING_LOSS:
+        yield "The C core scores clearly under the float model. Try another --decoder."
+    if decoder.labels:
+        yield from _class_faults(decoder, held_out)
+    elif len(decoder.names) > 1:
+        yield from _output_faults(decoder, held_out)
+
+
+def _class_faults(decoder: DecoderSummary, held_out: HeldOut) -> Iterator[str]:
+    for label, name in zip(decoder.labels, decoder.names, strict=True):
+        answers = held_out.predicted[held_out.truth == label]
+        missed = float(np.mean(answers != label)) if len(answers) else 0.0
+        if label == 0 and missed > _MOST_MOVEMENT_AT_REST:
+            yield (
+                f"Held-out rest was taken for a movement {100 * missed:.0f} % of the time. "
+                "Label as rest only what is relaxed, or raise --confidence or --debounce."
+            )
+        elif missed > 1 - _LEAST_RECALL:
+            yield f"Class {name} was missed {100 * missed:.0f} % of the time. Record it again."
+
+
+def _output_faults(decoder: DecoderSummary, held_out: HeldOut) -> Iterator[str]:
+    for index, name in enumerate(decoder.names):
+        truth, predicted = held_out.truth[:, [index]], held_out.predicted[:, [index]]
+        if np.ptp(truth) > 0 and (value := score(truth, predicted)) < _LEAST_SCORE["R^2"]:
+            yield f"Output {name} has a held-out R^2 of {value:.2f}. Record more, or leave it out."
+
+
+def _remarks(
+    units: Sequence[UnitSummary],
+    n_tasks: int,
+    decoder: DecoderSummary | None,
+    held_out: HeldOut | None,
+    options: TrainingOptions,
+) -> Iterator[str]:
+    if not units:
+        yield "No motor units separated" + (
+            ", so the decoder works on amplitude alone." if decoder else "."
+        )
+    elif len(units) < _FEW_UNITS_A_TASK * n_tasks:
+        yield (
+            f"Few motor units separated: {len(units)} from {n_tasks} task{'s' * (n_tasks > 1)}. "
+            "Longer steady holds and better electrode contact give more."
+        )
+    kept = [unit for unit in units if unit.index is not None]
+    if len(kept) == MAX_UNITS < len(units):
+        yield f"The core takes {MAX_UNITS} units, so the others were left out."
+    poor = [str(u.index) for u in kept if u.agreement is None or u.agreement < _LEAST_AGREEMENT]
+    if poor:
+        yield f"In the C core these units differ from float, or are silent: {', '.join(poor)}."
+    if decoder is None:
+        yield "There is no decoder: the bundle gives discharges, and cannot drive stimulation."
+        return
+    if kept and decoder.features == "amplitude":
+        yield "The decoder reads amplitude alone. The units stay for their discharges."
+    elif units and not kept and options.features in ("units", "both"):
+        yield "--keep left no units, so the decoder works on amplitude alone."
+    if held_out is None:
+        yield "Nothing was held out, so the only scores are those that chose the decoder."

@@ -1,0 +1,84 @@
+"""Run the C core over recordings, and pair its feature windows with what was true in them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from myoedge import Bundle
+from myohost import apply_bundle
+from myohost._progress import Progress, no_progress
+from myohost.recording import Recording
+from myohost.training._network import Array
+from myohost.training._split import HELD_OUT
+
+COUNT_SCALE = 16
+
+
+@dataclass(frozen=True, eq=False)
+class Windows:
+    """Every window of some recordings, in order. Only those that are `usable` are fitted or scored.
+
+    A usable window lies wholly in the wanted part and has a truth: one label throughout, or the
+    target at its last sample.
+    """
+
+    features: Array
+    outputs: Array
+    recording: Array
+    last_row: Array
+    part: Array
+    label: Array
+    truth: Array
+    usable: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """Recordings, the part of each sample, and whether `target` or `label` is to be predicted."""
+
+    recordings: Sequence[Recording]
+    parts: Sequence[Array]
+    goal: str | None
+
+    def windows(
+        self, bundle: Bundle, *, held_out: bool = False, progress: Progress = no_progress
+    ) -> Windows:
+        wanted = [i for i, part in enumerate(self.parts) if np.any((part == HELD_OUT) == held_out)]
+        stage = f"Running the core on the {'held-out' if held_out else 'training'} data"
+        each = []
+        for done, index in enumerate(wanted):
+            progress(stage, done / len(wanted))
+            each.append(self._windows(bundle, index, held_out))
+        return Windows(
+            *(np.concatenate([getattr(w, field.name) for w in each]) for field in fields(Windows))
+        )
+
+    def _windows(self, bundle: Bundle, index: int, held_out: bool) -> Windows:
+        recording, part = self.recordings[index], self.parts[index]
+        decoded = apply_bundle(bundle, recording)
+        last = decoded.window_ends - recording.first_sample
+        first = last + 1 - bundle.window_samples
+        usable = _steady(part, first, last) & ((part[last] == HELD_OUT) == held_out)
+        label = np.full(len(last), -1) if recording.label is None else recording.label[last]
+        truth: Array = label
+        if self.goal == "label" and recording.label is not None:
+            usable &= _steady(recording.label, first, last) & (label >= 0)
+        elif self.goal == "target" and recording.target is not None:
+            truth = recording.target[last].astype(float)
+            usable &= np.isfinite(truth).all(axis=1)
+        return Windows(
+            decoded.features,
+            decoded.outputs,
+            np.full(len(last), index),
+            last,
+            part[last],
+            label,
+            truth,
+            usable,
+        )
+
+
+def _steady(values: Array, first: Array, last: Array) -> Array:
+    changes = np.concatenate([[0], np.cumsum(values[1:] != values[:-1])])
+    return (first >= 0) & (changes[np.maximum(first, 0)] == changes[last])

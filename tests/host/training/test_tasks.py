@@ -1,0 +1,99 @@
+import shutil
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from myobridge import InputError
+from myohost.recording import Recording
+from myohost.training import TrainingOptions, _tasks, train
+from myohost.training._split import Span
+from tests.host.training.wrist import wrist_task
+
+
+@pytest.fixture
+def decomposed(monkeypatch):
+    """The name of each task that is decomposed in this process."""
+    names, decompose = [], _tasks.decompose
+
+    def spy(recording, **options):
+        if "crash" in recording.source:
+            raise KeyboardInterrupt
+        names.append(recording.source)
+        return decompose(recording, **options)
+
+    monkeypatch.setattr(_tasks, "decompose", spy)
+    return names
+
+
+def test_a_new_task_is_the_only_one_decomposed(wrist, trained, cache, decomposed):
+    added = [wrist_task("radial", n) for n in range(3)]
+    assert train(wrist, cache=cache, jobs=1).bundle.data == trained.bundle.data
+    assert len(train(added + wrist, cache=cache, jobs=1).decompositions) == 3
+    assert decomposed == ["simulated radial 0"]
+
+
+def test_a_crashed_run_resumes_and_a_damaged_entry_is_made_again(wrist, tmp_path, decomposed):
+    with pytest.raises(KeyboardInterrupt):
+        train([wrist[0], replace(wrist[1], source="crash"), *wrist[2:]], cache=tmp_path, jobs=1)
+    (first,) = tmp_path.iterdir()
+    resumed = train(wrist, cache=tmp_path, jobs=1)
+    assert decomposed == [wrist[0].source, wrist[1].source]
+    first.write_bytes(first.read_bytes()[:500])
+    assert train(wrist, cache=tmp_path, jobs=1).bundle.data == resumed.bundle.data
+    assert decomposed[2:] == [wrist[0].source]
+
+
+def test_another_seed_is_not_served_from_the_cache(wrist, trained, cache, tmp_path, decomposed):
+    copy = shutil.copytree(cache, tmp_path / "copy")
+    train(wrist, TrainingOptions(seed=1), cache=copy, jobs=1)
+    assert len(decomposed) == 2
+
+
+def test_pieces_are_joined_without_a_step():
+    noise = np.random.default_rng(0).normal(size=(2000, 2))
+    pieces = [Recording(noise + offset, 1000) for offset in (0, 5000, -300)]
+    (task,) = _tasks.Joined(pieces, [[Span(index, 100, 1100) for index in range(3)]])
+    assert task.n_samples == 3000
+    assert np.abs(task.emg).max() < 6
+
+
+@pytest.mark.slow
+def test_local_processes_give_the_same_bundle(wrist, trained, decomposed):
+    assert train(wrist, jobs=2).bundle.data == trained.bundle.data
+    assert not decomposed
+
+
+def loopback_cluster(n_workers):
+    from distributed import LocalCluster
+
+    return LocalCluster(
+        n_workers=n_workers,
+        threads_per_worker=1,
+        host="127.0.0.1",
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    )
+
+
+@pytest.mark.slow
+def test_a_dask_cluster_gives_the_same_bundle(wrist, trained, decomposed, tmp_path):
+    with loopback_cluster(1) as cluster:
+        training = train(wrist, scheduler=cluster.scheduler_address, cache=tmp_path)
+        with pytest.raises(InputError, match="short"):
+            short = replace(wrist[0].crop(3, 3.5), label=None, target=None)
+            train(short, scheduler=cluster.scheduler_address)
+    assert training.bundle.data == trained.bundle.data
+    assert len(list(tmp_path.iterdir())) == 2
+    assert not decomposed
+
+
+@pytest.mark.slow
+def test_a_cluster_without_workers_or_that_has_gone_is_reported(wrist, monkeypatch):
+    monkeypatch.setattr(_tasks, "_CONNECT_TIMEOUT_S", 3)
+    with loopback_cluster(0) as cluster:
+        address = cluster.scheduler_address
+        with pytest.raises(InputError, match="has no workers"):
+            train(wrist, scheduler=address)
+    with pytest.raises(InputError, match="cannot reach"):
+        train(wrist, scheduler=address)

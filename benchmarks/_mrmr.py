@@ -1,4 +1,4 @@
-"""mRMR as one would first write it, over scikit-learn: the baseline for speed and for the choice."""
+"""mRMR as one would first write it, over scikit-learn: the baseline of speed and choice."""
 
 import numpy as np
 from sklearn.metrics import mutual_info_score

@@ -18,6 +18,10 @@ class Absent(InputError):
     """The port, device or stream is not there. It may still appear, so trying again makes sense."""
 
 
+class Refused(InputError):
+    """The port is busy or forbidden."""
+
+
 class Disconnected(MyoError):
     """The other end has gone."""
 
@@ -124,12 +128,12 @@ def _explain(path: str, baud: int, error: Exception) -> InputError:
             f"or correct the path. {_ports_here()}"
         )
     if code in (errno.EBUSY, errno.EAGAIN):
-        return InputError(
+        return Refused(
             f"the serial port {path} is busy. Close the program that holds it; "
             f"`fuser -v {path}` names it."
         )
     if code in (errno.EACCES, errno.EPERM):
-        return InputError(
+        return Refused(
             f"no permission to open the serial port {path}. Join the group that owns it "
             "(usually `sudo usermod -aG dialout $USER`), then log in again."
         )

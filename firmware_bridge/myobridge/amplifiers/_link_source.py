@@ -33,7 +33,7 @@ class LinkSource(Receiver):
         self._columns: list[int] | None = None
         self._early: list[Frame] = []
         self._heard_bytes = self._heard_frames = False
-        self._hello_due_s = 0.0
+        self._hello_due_s = self._arrival_s = 0.0
 
     def _attach(self, timeout_s: float) -> Stream:
         if self._port is None:
@@ -77,41 +77,42 @@ class LinkSource(Receiver):
             self._port.write(messages.encode_hello())
             self._hello_due_s = time.monotonic() + _HELLO_EVERY_S
         data = self._port.read(min(timeout_s, _HELLO_EVERY_S))
+        self._arrival_s = time.monotonic()
         frames = self._decoder.feed(data)
         self._heard_bytes |= bool(data)
         self._heard_frames |= bool(frames)
         if frames and self._described is not None:
-            self._hello_due_s = time.monotonic() + _HELLO_EVERY_S
+            self._hello_due_s = self._arrival_s + _HELLO_EVERY_S
         return frames
 
     def _receive(self, timeout_s: float) -> None:
         frames, self._early = self._early or self._listen(timeout_s), []
-        arrival_s = time.monotonic()
         for frame in frames:
             if frame.kind == messages.SAMPLES:
-                self._take_samples(frame, arrival_s)
+                self._take_samples(frame)
             elif frame.kind == messages.DESCRIPTION:
                 if messages.parse_description(frame) != self._described:
                     raise self._changed()
             elif (next_sample := messages.parse_end(frame)) is not None:
                 assert self._described is not None
                 nothing = np.empty((0, self._described.n_channels), np.int32)
-                self._place(nothing, next_sample, arrival_s)
+                self._place(nothing, next_sample)
                 raise EndOfStream(f"{self._wire}: the stream has ended.")
 
-    def _take_samples(self, frame: Frame, arrival_s: float) -> None:
+    def _take_samples(self, frame: Frame) -> None:
         assert self._described is not None
         if (parsed := messages.parse_samples(frame)) is None:
             return
         counter, bits, counts = parsed
         if (bits, counts.shape[1]) != (self._described.bits, self._described.n_channels):
             raise self._changed()
-        self._place(counts, counter, arrival_s)
+        self._place(counts, counter)
 
-    def _place(self, counts: Counts, counter: int, arrival_s: float) -> None:
+    def _place(self, counts: Counts, counter: int) -> None:
         if self._columns is not None:
             counts = counts.take(self._columns, axis=1)
-        self._deliver(self._timeline.place(counts, arrival_s, counter, messages.COUNTER_MODULUS))
+        block = self._timeline.place(counts, self._arrival_s, counter, messages.COUNTER_MODULUS)
+        self._deliver(block)
 
     def _changed(self) -> Disconnected:
         return Disconnected(f"{self._wire}: the sender has changed its rate, channels or scale.")

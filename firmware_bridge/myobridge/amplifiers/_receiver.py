@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from myobridge._ports import Absent, Disconnected
+from myobridge._ports import Absent, Disconnected, Refused
 from myobridge.amplifiers._source import Block, EndOfStream, Source, Stream
 from myobridge.amplifiers._timeline import Timeline
 from myobridge.amplifiers._wire import Wire
@@ -22,6 +22,7 @@ class Receiver(Source):
         wire.indices("channels")  # a slip in the text should not wait for the device
         self._wire = wire
         self._stream: Stream | None = None
+        self._has_connected = False
         self._timeline = Timeline(0.0)
         self._blocks: deque[Block] = deque()
         self._ending: Disconnected | EndOfStream | None = None
@@ -44,13 +45,17 @@ class Receiver(Source):
             started_s = time.monotonic()
             try:
                 self._stream = self._attach(min(max(deadline - started_s, 0.0), _RETRY_S))
-            except (Absent, Disconnected) as error:
+            except (Absent, Disconnected, Refused) as error:
+                # Just after replugging, a port is briefly root's, or is being probed for a modem.
+                if isinstance(error, Refused) and not self._has_connected:
+                    raise
                 if isinstance(error, Disconnected):
                     self._detach()
                 if time.monotonic() >= deadline:
                     raise Absent(str(error)) from None
                 time.sleep(max(min(started_s + _RETRY_S / 5, deadline) - time.monotonic(), 0.0))
         self._timeline.fs = self._stream.fs
+        self._has_connected = True
         return self._stream
 
     def read(self, timeout_s: float) -> Block | None:

@@ -7,6 +7,7 @@ import pytest
 
 from myobridge import InputError
 from myobridge._link import encode_frame
+from myobridge._ports import SerialPort
 from myobridge._pseudo_terminal import PseudoTerminal
 from myobridge.amplifiers import Absent, Disconnected, EndOfStream, Stream, open_source
 from myobridge.amplifiers._link_messages import encode_description, encode_end, encode_samples
@@ -94,3 +95,13 @@ def test_24_bits_and_chosen_channels(tmp_path):
     )
     assert heard.stream == replace(wide, n_channels=5)
     np.testing.assert_array_equal(heard.counts, counts[:, [380, 381, 382, 383, 0]])
+
+
+def test_a_busy_port_is_an_error_at_first_and_worth_waiting_for_later(connected):
+    sender, source = connected
+    with pytest.raises(InputError, match="busy") as caught:
+        open_source(f"serial:{sender.path}").connect(PATIENCE_S)
+    assert not isinstance(caught.value, Absent)
+    source.close()
+    with SerialPort(sender.path, 9600), pytest.raises(Absent, match="busy"):
+        source.connect(0.05)

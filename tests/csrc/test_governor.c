@@ -77,6 +77,16 @@ static void rests_after_its_on_time_and_waits_for_release(void) {
     CHECK(run(&b, 10, 0) == 0 && run(&b, 300, 9000) == 0 && run(&b, 100, 9000) > 0);
 }
 
+static void a_late_acknowledgement_delays_the_next_round(void) {
+    bench b;
+    start(&b, &CONFIG);
+    myo_pulse pulse;
+    CHECK(myo_governor_step(&b.governor, b.now_us, (const uint32_t[]){9000}, &pulse) == 1);
+    CHECK(run(&b, 70, 9000) == 0);
+    myo_governor_acknowledge(&b.governor, b.now_us);
+    CHECK(run(&b, 20, 9000) == 0 && run(&b, 10, 9000) == 1);
+}
+
 static myo_fault fault_after(uint32_t wait_us, uint32_t age_us, uint32_t lost_us, uint32_t flags) {
     bench b;
     start(&b, &CONFIG);
@@ -122,6 +132,7 @@ int main(void) {
     ramps_up_and_drops_at_once();
     a_ramp_finer_than_the_step_still_climbs();
     rests_after_its_on_time_and_waits_for_release();
+    a_late_acknowledgement_delays_the_next_round();
     faults_latch_just_past_their_limits();
     bad_limits_can_never_be_armed();
     return 0;

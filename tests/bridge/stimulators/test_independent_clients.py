@@ -42,7 +42,7 @@ import pysciencemode as sm
 
 device = sm.Rehastim2(port=sys.argv[1])
 channel = sm.Channel(
-    mode=sm.Modes.SINGLE, no_channel=3, amplitude=10, pulse_width=85, device_type=sm.Device.Rehastim2
+    sm.Modes.SINGLE, no_channel=3, amplitude=10, pulse_width=85, device_type=sm.Device.Rehastim2
 )
 device.init_channel(stimulation_interval=25, list_channels=[channel], inter_pulse_interval=8)
 device.start_stimulation()

@@ -1,0 +1,82 @@
+"""Save a stream without decoding it."""
+
+import math
+import threading
+from contextlib import ExitStack
+from typing import TextIO
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myobridge.amplifiers import Source, Stream, open_source
+from myobridge.errors import InputError, MyoError
+from myoedge._atomic import StrPath, check_writable
+from myoedge.live._feed import POLL_S, Feed
+from myoedge.live._process import stop_on_signals
+from myoedge.live._summary import RunSummary
+from myoedge.live._tally import FLAT, SATURATED, Tally
+from myoedge.live._view import showing
+from myoedge.live._writers import check_new_recording, recording_file
+
+_FLAG_EVERY_S = 0.25
+
+
+def record(
+    source: str | Source,
+    path: StrPath,
+    *,
+    duration_s: float | None = None,
+    overwrite: bool = False,
+    wait_s: float = 10.0,
+    reconnect_s: float = math.inf,
+    show: TextIO | None = None,
+    stop: threading.Event | None = None,
+) -> RunSummary:
+    """Save a stream's samples to `path`, so that a crash loses at most the last second.
+
+    `myohost` reads the file under any name. The other arguments are those of `run`.
+    """
+    check_writable(path)
+    check_new_recording(path, overwrite)
+    if isinstance(source, str) and source.startswith("file:"):
+        raise InputError(f"{source} is a recording already. Give a wire, such as serial:PATH.")
+    tally = Tally(source if isinstance(source, str) else type(source).__name__)
+    opened = open_source(source) if isinstance(source, str) else source
+    feed = Feed(
+        opened, tally, duration_s=duration_s, wait_s=wait_s, reconnect_s=reconnect_s, stop=stop
+    )
+    with showing(tally, None, show), ExitStack() as files, opened, stop_on_signals(feed.stop):
+        stream = feed.wait_for_stream()
+        put = files.enter_context(recording_file(path, stream, tally, live=True))
+        tally.files["recording"] = str(path)
+        watch = _ChannelWatch(stream, tally)
+        while not feed.ended:
+            if (piece := feed.read(POLL_S)) is not None and len(piece.counts):
+                put(piece.first, piece.counts)
+                watch.add(piece.counts)
+            if tally.events["disk"]:
+                tally.ended = "disk"
+    if tally.position == tally.samples["loss"]:
+        raise MyoError(f"{tally.source} sent no samples, so {path} holds none. Record again.")
+    return tally.summary()
+
+
+class _ChannelWatch:
+    """Flags dead and railed electrodes while there is still time to fix them."""
+
+    def __init__(self, stream: Stream, tally: Tally) -> None:
+        self._tally = tally
+        self._rail = 2 ** (stream.bits - 1) - 1
+        self._rows_per_check = stream.fs * _FLAG_EVERY_S
+        self._gathered: list[NDArray[np.int32]] = []
+        self._rows = 0
+
+    def add(self, counts: NDArray[np.int32]) -> None:
+        self._gathered.append(counts)
+        self._rows += len(counts)
+        if self._rows < self._rows_per_check:
+            return
+        rows, self._gathered, self._rows = np.concatenate(self._gathered), [], 0
+        railed = (np.abs(rows) >= self._rail).mean(axis=0) > 0.1
+        flags = np.where(railed, SATURATED, FLAT * (np.ptp(rows, axis=0) == 0))
+        self._tally.flag_channels(flags.astype(np.uint8))

@@ -1,0 +1,154 @@
+"""What a run leaves behind about itself."""
+
+import json
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from myobridge.errors import InputError
+from myoedge._atomic import StrPath, atomic_write
+from myoedge._table import printable
+
+_FORMAT = "myoedge-run"
+_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Fault:
+    """Something that went wrong, `time_s` after the start and at `sample` of the stream.
+
+    `kind` is "loss", "repeat", "frozen", "stall", "backlog", "pause", "disconnect", "channels" or
+    "disk". Faults of one kind within a second are merged: `count` is how many there were, and
+    `samples` how many samples they touched.
+    """
+
+    time_s: float
+    sample: int
+    kind: str
+    message: str
+    count: int = 1
+    samples: int = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSummary:
+    """The totals of `run` or `record`.
+
+    Attributes:
+        started: In ISO 8601.
+        ended: Why: "end of stream", "duration", "stopped", or an error's message.
+        samples: The length of the timeline, lost samples included.
+        late_samples: Those that were over 100 ms old when they were decoded.
+        repeated_samples: Those that the wire delivered again, and that were dropped.
+        frozen_samples: Those that copied earlier values, under new sample numbers.
+        discharges: A count for each unit.
+        flat_channels: Those that were flat at any time; likewise `saturated_channels`.
+        clipped: Values that saturated inside the core.
+        latency_ms: "p50", "p99" and "max", from a block's arrival to its output.
+        latency_histogram: Pairs of a bin's upper edge in ms and its blocks, without empty bins.
+        faults: The first 1000. The totals count the later ones too.
+        files: The paths of "spikes", "outputs", "recording" and "stimulation_log", where written.
+        stimulation: Its last state, if there was a rig.
+    """
+
+    source: str
+    started: str
+    ended: str
+    fs: float
+    n_channels: int
+    samples: int
+    bundle: str | None = None
+    bundle_sha256: str | None = None
+    block: int | None = None
+    realtime: bool = False
+    lost_samples: int = 0
+    late_samples: int = 0
+    repeated_samples: int = 0
+    frozen_samples: int = 0
+    stalls: int = 0
+    reconnects: int = 0
+    discharges: tuple[int, ...] = ()
+    flat_channels: tuple[int, ...] = ()
+    saturated_channels: tuple[int, ...] = ()
+    clipped: int = 0
+    latency_ms: dict[str, float] = field(default_factory=dict)
+    latency_histogram: tuple[tuple[float, int], ...] = ()
+    faults: tuple[Fault, ...] = ()
+    files: dict[str, str] = field(default_factory=dict)
+    stimulation: str | None = None
+
+    @property
+    def duration_s(self) -> float:
+        return self.samples / self.fs
+
+    def save(self, path: StrPath) -> None:
+        content = {"format": _FORMAT, "version": _VERSION, **asdict(self)}
+        with atomic_write(path) as file:
+            file.write(json.dumps(content, indent=1).encode() + b"\n")
+
+    @classmethod
+    def load(cls, path: StrPath) -> "RunSummary":
+        try:
+            content = json.loads(Path(path).read_bytes())
+            if content["format"] != _FORMAT:
+                raise ValueError("another format")
+            if content["version"] <= _VERSION:
+                return cls._from_json(content)
+        except (ValueError, TypeError, KeyError, RecursionError) as error:
+            raise InputError(
+                f"{path} is not a run summary, or is damaged. "
+                "Write one with `myoedge run --summary`."
+            ) from error
+        raise InputError(f"{path} is a run summary of a newer version. Upgrade myoedge.")
+
+    @classmethod
+    def _from_json(cls, content: dict[str, Any]) -> "RunSummary":
+        values = _known(cls, content)
+        values["faults"] = [Fault(**_known(Fault, fault)) for fault in content["faults"]]
+        values["latency_histogram"] = [(edge, n) for edge, n in content["latency_histogram"]]
+        if not (values["fs"] > 0 and values["samples"] >= 0):
+            raise ValueError("no timeline")
+        return cls(**{k: tuple(v) if isinstance(v, list) else v for k, v in values.items()})
+
+    def __str__(self) -> str:
+        rows = {
+            "Signal": f"{self.duration_s:.2f} s, {self.n_channels} channels at {self.fs:g} Hz",
+            "Ended": self.ended,
+            "Discharges": self.discharges
+            and f"{sum(self.discharges)} from {len(self.discharges)} units",
+            "Samples": f"{self.samples}, of which {self.lost_samples} lost"
+            + _mention(self.late_samples, "late")
+            + _mention(self.frozen_samples, "frozen"),
+            "Stream": (
+                _mention(self.stalls, "stalls")
+                + _mention(self.reconnects, "reconnections")
+                + _mention(self.repeated_samples, "repeated samples dropped")
+            ).removeprefix(", "),
+            "Flat channels": spans(self.flat_channels),
+            "Saturated channels": spans(self.saturated_channels),
+            "Clipped values": self.clipped,
+            "Block latency": format_latency(self.latency_ms),
+            "Stimulation": self.stimulation,
+            **{role.replace("_", " ").capitalize(): path for role, path in self.files.items()},
+        }
+        width = max(len(name) for name, text in rows.items() if text) + 2
+        return "\n".join(printable(f"{name:{width}}{text}") for name, text in rows.items() if text)
+
+
+def format_latency(latency_ms: dict[str, float]) -> str:
+    return ", ".join(f"{name} {value:.2f} ms" for name, value in latency_ms.items())
+
+
+def spans(channels: tuple[int, ...]) -> str:
+    """Sorted indices as "0-3, 7"."""
+    firsts = [c for c in channels if c - 1 not in channels]
+    lasts = [c for c in channels if c + 1 not in channels]
+    return ", ".join(str(a) if a == b else f"{a}-{b}" for a, b in zip(firsts, lasts, strict=True))
+
+
+def _mention(count: int, what: str) -> str:
+    return f", {count} {what}" if count else ""
+
+
+def _known(kind: Any, values: dict[str, Any]) -> dict[str, Any]:
+    return {item.name: values[item.name] for item in fields(kind) if item.name in values}

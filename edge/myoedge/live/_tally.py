@@ -1,0 +1,145 @@
+"""A run's running totals. The loop writes them and the view reads them; none grows with time."""
+
+import math
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from dataclasses import replace
+from datetime import datetime
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myobridge.amplifiers import Stream
+from myoedge.live._summary import Fault, RunSummary, spans
+
+FLAT, SATURATED = 1, 2  # as the core's MYO_CHANNEL_*
+
+_MOST_FAULTS = 1000
+_MERGE_FAULTS_S = 1.0
+_BINS_PER_DECADE = 50
+_DECADES = 8  # from 1 us
+
+
+class Latency:
+    """A histogram whose bins are 4.7 % wide. Percentiles are the upper edges of bins."""
+
+    def __init__(self) -> None:
+        self._bins = [0] * (_BINS_PER_DECADE * _DECADES + 1)
+        self._longest_s = 0.0
+
+    def add(self, seconds: float) -> None:
+        index = math.ceil(_BINS_PER_DECADE * math.log10(max(seconds * 1e6, 1.0)))
+        self._bins[min(index, len(self._bins) - 1)] += 1
+        self._longest_s = max(self._longest_s, seconds)
+
+    def histogram(self) -> tuple[tuple[float, int], ...]:
+        return tuple(
+            (round(10 ** (index / _BINS_PER_DECADE - 3), 6), count)
+            for index, count in enumerate(self._bins)
+            if count
+        )
+
+    def percentiles_ms(self) -> dict[str, float]:
+        if not (histogram := self.histogram()):
+            return {}
+        reached = np.cumsum([count for _, count in histogram])
+        longest = round(self._longest_s * 1e3, 6)
+        p50, p99 = np.searchsorted(reached, np.multiply([0.5, 0.99], reached[-1]))
+        return {
+            "p50": min(histogram[p50][0], longest),
+            "p99": min(histogram[p99][0], longest),
+            "max": longest,
+        }
+
+
+class Tally:
+    def __init__(self, source: str) -> None:
+        self.source = source
+        self.stream: Stream | None = None
+        self.state = "waiting"
+        self.ended = ""
+        self.realtime = False
+        self.position = 0
+        self.age_s = 0.0
+        self.reconnects = 0
+        self.latency = Latency()
+        self.discharges: list[int] = []
+        self.outputs: NDArray[Any] | None = None
+        self.flat: tuple[int, ...] = ()
+        self.saturated: tuple[int, ...] = ()
+        self.samples: Counter[str] = Counter()  # by kind of fault
+        self.events: Counter[str] = Counter()
+        self.files: dict[str, str] = {}
+        self.stimulation: Callable[[], object] | None = None
+        self.notices: deque[str] = deque(maxlen=200)
+        self._started = datetime.now().astimezone().isoformat(timespec="seconds")
+        self._started_s = time.monotonic()
+        self._faults: list[Fault] = []
+        self._latest: dict[str, tuple[float, int]] = {}  # kind: its time, its place in _faults
+        self._flags = b""
+        self._ever_flat: set[int] = set()
+        self._ever_saturated: set[int] = set()
+
+    def say(self, text: str) -> None:
+        """Leave a line for the view. It never waits."""
+        self.notices.append(text)
+
+    def fault(self, kind: str, message: str, samples: int = 0) -> None:
+        self.events[kind] += 1
+        self.samples[kind] += samples
+        time_s = time.monotonic() - self._started_s
+        latest_s, place = self._latest.get(kind, (-math.inf, 0))
+        if time_s - latest_s >= _MERGE_FAULTS_S:
+            self.say(f"At sample {self.position}: {message}")
+            self._latest[kind] = time_s, len(self._faults)
+            if len(self._faults) < _MOST_FAULTS:
+                fault = Fault(round(time_s, 3), self.position, kind, message, 1, samples)
+                self._faults.append(fault)
+        elif place < len(self._faults):
+            old = self._faults[place]
+            self._faults[place] = replace(old, count=old.count + 1, samples=old.samples + samples)
+
+    def flag_channels(self, flags: NDArray[np.uint8]) -> None:
+        if flags.tobytes() == self._flags:
+            return
+        self._flags = flags.tobytes()
+        before = {*self.flat, *self.saturated}
+        self.flat = tuple(np.flatnonzero(flags & FLAT).tolist())
+        self.saturated = tuple(np.flatnonzero(flags & SATURATED).tolist())
+        self._ever_flat.update(self.flat)
+        self._ever_saturated.update(self.saturated)
+        if {*self.flat, *self.saturated} - before:
+            self.fault("channels", f"channels {self.bad_channels()}. Check the electrodes.")
+
+    def bad_channels(self) -> str:
+        named = {"flat": self.flat, "saturated": self.saturated}
+        return "; ".join(f"{spans(found)} {name}" for name, found in named.items() if found)
+
+    def summary(self, **more: Any) -> RunSummary:
+        assert self.stream is not None
+        return RunSummary(
+            source=self.source,
+            started=self._started,
+            ended=self.ended,
+            fs=self.stream.fs,
+            n_channels=self.stream.n_channels,
+            samples=self.position,
+            realtime=self.realtime,
+            lost_samples=self.samples["loss"],
+            late_samples=self.samples["backlog"],
+            repeated_samples=self.samples["repeat"],
+            frozen_samples=self.samples["frozen"],
+            stalls=self.events["stall"],
+            reconnects=self.reconnects,
+            discharges=tuple(self.discharges),
+            flat_channels=tuple(sorted(self._ever_flat)),
+            saturated_channels=tuple(sorted(self._ever_saturated)),
+            latency_ms=self.latency.percentiles_ms(),
+            latency_histogram=self.latency.histogram(),
+            faults=tuple(self._faults),
+            files=dict(self.files),
+            stimulation=str(self.stimulation()) if self.stimulation else None,
+            **more,
+        )

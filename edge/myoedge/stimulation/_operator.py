@@ -57,4 +57,5 @@ class Operator:
         while self._stoppers:
             self._stoppers.pop().answer(str(status))
         while self._armers and (status.state != "waiting" or status.cause):
-            self._armers.pop().answer(str(status))
+            preview = "not armed: the run was started without --arm, and only shows pulses."
+            self._armers.pop().answer(preview if status.state == "preview" else str(status))

@@ -4,6 +4,7 @@ import difflib
 import math
 import tomllib
 from collections.abc import Collection
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
@@ -73,7 +74,9 @@ def load_rig(path: StrPath) -> Rig:
     """Read a rig file. Its log lies beside it, unless the key `log` says otherwise."""
     path = Path(path)
     rig = parse_rig(read_text(path), name=str(path))
-    log = Path(rig.log).expanduser() if rig.log else f"{path.stem}.log.jsonl"
+    log = Path(rig.log or f"{path.stem}.log.jsonl")
+    with suppress(RuntimeError):  # "~name" of no user is an ordinary name
+        log = log.expanduser()
     return replace(rig, log=str(path.absolute().parent / log))
 
 
@@ -161,7 +164,7 @@ def _channel(table: dict[str, Any], place: str) -> RigChannel:
     outputs, levels = table.pop("output"), table.pop("level", 1)
     outputs = tuple(outputs) if isinstance(outputs, list) else (outputs,)
     levels = tuple(levels) if isinstance(levels, list) else (levels,) * len(outputs)
-    if isinstance(table.get("on"), float):
+    if isinstance(table.get("on"), int | float) and 0 < table["on"] < 4:
         table.setdefault("off", table["on"] / 2)
     return RigChannel(**table, outputs=outputs, levels=levels)
 

@@ -161,7 +161,7 @@ class Stimulation:
                 sampled_s=sampled_s,
                 length_s=samples / self._fs,
                 lost_s=lost / self._fs,
-                flagged=np.count_nonzero(channel_flags),
+                flagged=int(np.count_nonzero(channel_flags)),
             )
 
     def tick(self) -> None:

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from myohost.artefacts import Artefacts
     from myohost.decomposition import Decomposition
 
-_FILTER_HEADROOM = 32  # times the training peak
+_FILTER_HEADROOM = 16  # times the training peak
 _SAMPLED_ROWS = 16384
 
 

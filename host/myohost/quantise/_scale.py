@@ -51,4 +51,8 @@ def _visible_step(channels: list[NDArray[np.float64]]) -> float | None:
     # The least gap of unquantised float32 values is their precision, which few gaps equal.
     if on_lattice.mean() < 0.98 or np.mean(gaps < 1.5 * step) < 0.02:
         return None
+    # A large offset multiplies the estimate's error; it must still be a whole number of counts.
+    offset = max(abs(levels[len(levels) // 2]) for levels in channels)
+    if offset > 2**16 * step:
+        step = offset / round(offset / step)
     return float(f"{step:.9g}")

@@ -1,0 +1,76 @@
+"""Time whole `process` calls, one block at a time."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from myoedge._core import Pipeline, burst
+from myoedge.bundle import Bundle
+from myoedge.timing._workload import noise_for
+
+Step = Callable[[NDArray[Any]], object]
+
+_TURNS = 20
+_MOST_LOAD = 0.5  # the other half is for reading the amplifier, writing results and the system
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Microseconds for a block, and the microseconds of signal that a block holds."""
+
+    p50_us: float
+    p99_us: float
+    worst_us: float
+    block_us: float
+
+    @property
+    def load(self) -> float:
+        """The share of one processor core that real time takes, at the median."""
+        return self.p50_us / self.block_us
+
+    @property
+    def fits_real_time(self) -> bool:
+        """Whether 99 blocks in 100 take at most half of their own duration."""
+        return self.p99_us <= _MOST_LOAD * self.block_us
+
+
+def time_bundle(
+    bundle: Bundle, *, block: int = 32, kernel: str = "auto", seconds: float = 1.0
+) -> Timing:
+    """Run noise through the bundle for about `seconds`, in blocks of `block` samples."""
+    return time_steps([core_step(bundle, kernel)], bundle, block, seconds)[0]
+
+
+def core_step(bundle: Bundle, kernel: str) -> Step:
+    process = Pipeline(bundle, kernel=kernel).process
+    return lambda counts: process(counts).spikes
+
+
+def time_steps(steps: Sequence[Step], bundle: Bundle, block: int, seconds: float) -> list[Timing]:
+    """The steps take turns, so that a change in the machine's speed falls on all of them."""
+    n_blocks = max(1024 // block, 2)
+    blocks = np.split(noise_for(bundle, n_blocks * block), n_blocks)
+    durations: list[list[int]] = [[] for _ in steps]
+    clock = time.perf_counter_ns
+    for _ in range(_TURNS):
+        for step, taken in zip(steps, durations, strict=True):
+            step(blocks[-1])  # back into the cache
+            end, after = clock() + seconds * 1e9 / _TURNS, 0
+            while after < end:
+                counts = blocks[len(taken) % n_blocks]
+                before = clock()
+                step(counts)
+                after = clock()
+                taken.append(after - before)
+    quantiles = [(np.quantile(taken, [0.5, 0.99, 1]) / 1e3).tolist() for taken in durations]
+    return [Timing(p50, p99, worst, 1e6 * block / bundle.fs) for p50, p99, worst in quantiles]
+
+
+def peak_step(kernel: str) -> tuple[Step, int]:
+    """A step that only multiplies and adds in registers, and how many times; 0 if it cannot."""
+    rounds = 10_000
+    return lambda counts: burst(kernel, rounds), burst(kernel, rounds)

@@ -1,0 +1,20 @@
+/* Makes bundles in memory for the C tests. */
+#ifndef MYO_TEST_BUILDER_H
+#define MYO_TEST_BUILDER_H
+
+#include "myo/bundle.h"
+
+typedef struct recipe {
+    uint16_t n_channels, n_units, n_taps, lag, limit, whitening_shift;
+    uint8_t gain_shift;
+    bool worst; /* every weight as large as the format allows, and of one sign; else random */
+} recipe;
+
+/* Sections in this order: INPT, FILT, BANK, DETC, FEAT, TEST. The test's digest is left 0. The
+ * caller frees the result. */
+uint8_t *build_bundle(const recipe *wanted, size_t *size);
+
+/* Make every checksum that can be found match the bytes, whatever they are. */
+void mend_checksums(uint8_t *data, size_t size);
+
+#endif

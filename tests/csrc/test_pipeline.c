@@ -1,0 +1,103 @@
+/* The whole chain: the same bits for any kernel and block size, and no overflow at the worst. */
+#include <string.h>
+
+#include "builder.h"
+#include "check.h"
+#include "myo/crc.h"
+#include "myo/pipeline.h"
+
+enum { N_SAMPLES = 400, MAX_CHANNELS = 70, MAX_UNITS = 9, MAX_WINDOWS = N_SAMPLES / 25 + 1 };
+
+static int32_t counts[N_SAMPLES * MAX_CHANNELS], sources[N_SAMPLES * MAX_UNITS];
+static myo_spike spikes[(N_SAMPLES / 2 + 1) * MAX_UNITS];
+static int16_t features[MAX_WINDOWS * (MAX_CHANNELS + MAX_UNITS)];
+
+typedef struct outcome {
+    uint32_t crcs[4], n_spikes, n_windows, clipped;
+    int32_t largest_source;
+} outcome;
+
+static outcome run(const myo_bundle *bundle, const char *kernel, size_t block) {
+    const size_t size = myo_pipeline_size(bundle);
+    uint8_t *memory = malloc(size + 1);
+    myo_pipeline *pipeline;
+    const myo_options options = {.kernel = kernel};
+    CHECK(myo_pipeline_init(&pipeline, memory + 1, size - 1, bundle, &options) == MYO_ERROR_MEMORY);
+    CHECK(myo_pipeline_init(&pipeline, memory + 1, size, bundle, &options) == MYO_OK);
+    outcome seen = {0};
+    CHECK(myo_self_test(pipeline, &seen.crcs[3]) == MYO_ERROR_SELF_TEST);
+
+    for (size_t at = 0; at < N_SAMPLES; at += block) {
+        const size_t n = N_SAMPLES - at < block ? N_SAMPLES - at : block;
+        const int32_t *from = counts + at * bundle->n_channels;
+        myo_results r = {.spikes = spikes, .features = features, .sources = sources};
+        r.window_room = myo_max_windows(pipeline, n);
+        CHECK(myo_process_i32(pipeline, from, n, &r) == MYO_ERROR_ROOM);
+        r.spike_room = myo_max_spikes(pipeline, n);
+        CHECK(myo_process_i32(pipeline, from, n, &r) == MYO_OK);
+        CHECK(r.n_spikes <= r.spike_room && r.n_windows <= r.window_room);
+        seen.crcs[0] = myo_crc32(seen.crcs[0], spikes, r.n_spikes * sizeof *spikes);
+        seen.crcs[1] = myo_crc32(seen.crcs[1], features, r.n_windows * bundle->n_features * 2);
+        seen.crcs[2] = myo_crc32(seen.crcs[2], sources, n * bundle->n_units * sizeof *sources);
+        seen.n_spikes += (uint32_t)r.n_spikes;
+        seen.n_windows += (uint32_t)r.n_windows;
+        for (size_t i = 0; i < n * bundle->n_units; i++) {
+            seen.largest_source =
+                sources[i] > seen.largest_source ? sources[i] : seen.largest_source;
+        }
+    }
+    CHECK(myo_sample_count(pipeline) == N_SAMPLES);
+    seen.clipped = (uint32_t)myo_clipped_count(pipeline);
+    free(memory);
+    return seen;
+}
+
+static outcome run_every_way(recipe wanted) {
+    static const size_t BLOCKS[] = {1, 5, 32, 33, N_SAMPLES};
+    size_t size;
+    uint8_t *data = build_bundle(&wanted, &size);
+    myo_bundle bundle;
+    CHECK(myo_bundle_open(&bundle, data, size) == MYO_OK);
+    const outcome expected = run(&bundle, "scalar", N_SAMPLES);
+    for (size_t k = 0; myo_kernel_name(k); k++) {
+        for (size_t b = 0; b < sizeof BLOCKS / sizeof *BLOCKS; b++) {
+            const outcome got = run(&bundle, myo_kernel_name(k), BLOCKS[b]);
+            CHECK(memcmp(&got, &expected, sizeof got) == 0);
+        }
+    }
+    CHECK(expected.n_spikes > 0 && expected.n_windows == N_SAMPLES / 25 - 3);
+    free(data);
+    return expected;
+}
+
+static void test_ordinary_signal(void) {
+    uint32_t seed = 3;
+    for (size_t i = 0; i < sizeof counts / sizeof *counts; i++) {
+        counts[i] = 5000000 + random_between(&seed, -2000, 2000);
+    }
+    CHECK(run_every_way((recipe){MAX_CHANNELS, MAX_UNITS, 5, 1, 8192, 25, 10, false}).clipped == 0);
+    CHECK(run_every_way((recipe){17, 5, 4, 3, 8192, 25, 10, false}).clipped == 0);
+    CHECK(run_every_way((recipe){1, 1, 1, 1, 8192, 26, 10, false}).clipped == 0);
+}
+
+/* All channels swing from rail to rail together, at the filters' resonance and then ever slower,
+ * into weights of one sign. The largest source shows that the bound was really reached. */
+static void test_worst_case(void) {
+    enum { N_CHANNELS = 64 };
+    for (size_t i = 0; i < N_SAMPLES * N_CHANNELS; i++) {
+        const size_t sample = i / N_CHANNELS;
+        counts[i] = sample >> (sample / 64) & 1 ? INT32_MAX : INT32_MIN;
+    }
+    for (uint8_t gain = 0; gain <= MYO_MAX_GAIN_SHIFT; gain += 12) {
+        const uint16_t shift = MYO_MIN_WHITENING_SHIFT;
+        const outcome seen = run_every_way((recipe){N_CHANNELS, 3, 4, 2, 32767, shift, gain, true});
+        CHECK(seen.largest_source > INT32_MAX - INT32_MAX / 100);
+        CHECK(seen.clipped > 0);
+    }
+}
+
+int main(void) {
+    test_ordinary_signal();
+    test_worst_case();
+    return 0;
+}

@@ -1,0 +1,44 @@
+import json
+
+import numpy as np
+import pytest
+
+from myoedge import Pipeline
+from myoedge.timing import Timing
+from myoedge.timing._baseline import NumpyChain
+from myoedge.timing._workload import noise_for, synthetic_bundle
+from tests.edge.bundles import toy_bundle
+
+
+@pytest.mark.parametrize("sosfilt", [False, True])
+@pytest.mark.parametrize("full_whitening", [False, True])
+def test_the_baselines_compute_what_the_core_does(sosfilt, full_whitening):
+    bundle = synthetic_bundle(16, 4, 8)
+    counts = noise_for(bundle, 320)
+    counts[0] = 0
+    baseline = NumpyChain(bundle, 32, full_whitening=full_whitening, sosfilt=sosfilt)
+    for block in np.split(counts, 10):
+        baseline.process(block)
+    expected = Pipeline(bundle)._trace(counts, "sources")[-32:]
+    np.testing.assert_allclose(baseline.sources[2:], expected, atol=0.02 * expected.std())
+
+
+def test_real_time_needs_half_of_each_block_to_spare():
+    assert Timing(10, 500, 9000, block_us=1000).fits_real_time
+    assert not Timing(10, 501, 501, block_us=1000).fits_real_time
+
+
+def test_bench_reports_each_case_and_baseline(myoedge, monkeypatch):
+    monkeypatch.setattr("os.environ", {})
+    result = json.loads(myoedge("bench", "--seconds", 0.01, "--json").stdout)
+    shapes = [(case["channels"], case["units"], case["block"]) for case in result["cases"]]
+    assert shapes[:5] == [(64, 32, 1), (64, 32, 8), (64, 32, 32), (64, 32, 128), (256, 64, 32)]
+    assert all(0 < c["p50_us"] <= c["p99_us"] <= c["worst_us"] for c in result["cases"])
+    assert len(result["numpy"]) == 4
+
+
+def test_bench_gives_a_verdict_on_a_bundle(myoedge, tmp_path, monkeypatch):
+    monkeypatch.setattr("os.environ", {})
+    toy_bundle().save(tmp_path / "a.myob")
+    text = myoedge("bench", tmp_path / "a.myob", "--seconds", 0.01, "--block", 64).stdout
+    assert "real time here" in text

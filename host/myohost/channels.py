@@ -43,11 +43,11 @@ def _in_grid(emg: NDArray[np.floating], channels: NDArray[np.int64], fs: float) 
     missing = (~np.isfinite(emg)).mean(axis=0)[channels]
     condemn("missing", (missing == 1) | (missing > np.median(missing) + _MISSING_SHARE))
     segments = _segments(emg, channels, fs)
+    if segments.shape[1] < 0.5 * _SEGMENT_S * fs:  # too short to judge
+        return reasons
     stuck = (np.ptp(segments, axis=1) == 0).mean(axis=0)
     condemn("saturated", _at_the_rails(segments))
     condemn("flat", (stuck == 1) | (stuck > np.median(stuck) + 0.25))
-    if segments.shape[1] < 0.5 * _SEGMENT_S * fs:
-        return reasons
 
     band, hum = _band_products(segments, fs)
     power = np.diag(band)

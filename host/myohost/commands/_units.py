@@ -1,14 +1,13 @@
-"""What the commands that write a units file share."""
+"""What the commands that handle a units file share."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from myobridge.errors import InputError
-from myoedge._atomic import check_writable
 from myoedge._table import format_table
 
 if TYPE_CHECKING:
@@ -17,14 +16,17 @@ if TYPE_CHECKING:
 _HEADER = ("discharges", "SIL", "held out", "PNR dB", "rate Hz", "CoV", "recruited at")
 
 
-def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path | None]) -> None:
-    """Refuse an output that cannot be written, or would replace an input or another output."""
-    taken = {path.resolve() for path in inputs if path}
-    for path in filter(None, outputs):
-        check_writable(path)
-        if path.resolve() in taken:
-            raise InputError(f"{path} is already an input or an output. Give a new name.")
-        taken.add(path.resolve())
+def how_to_read(
+    path: Path, units: "Decomposition", recording: Path | None, given: dict[str, Any]
+) -> dict[str, Any]:
+    """The options stored with the units, under those given now."""
+    reading = {**units.reading, **given}
+    stored = Path(reading.get("path", units.source))
+    places = [recording] if recording else [stored, path.with_name(stored.name)]
+    for place in places:
+        if place.exists():
+            return reading | {"path": str(place.resolve())}
+    raise InputError(f"{path}: its recording {places[0]} is not there. Name it with --recording.")
 
 
 def write_and_show(decomposition: "Decomposition", output: Path, spikes: Path | None) -> None:

@@ -7,8 +7,9 @@ from typing import Any
 import click
 from click.core import ParameterSource
 
+from myoedge._atomic import check_destinations
 from myohost.commands._options import recording_options
-from myohost.commands._units import check_outputs, write_and_show
+from myohost.commands._units import write_and_show
 
 _FILE = click.Path(path_type=Path)
 _SEARCH_OPTIONS = ("method", "seed", "min_sil", "rounds")
@@ -24,7 +25,7 @@ _FILTER_OPTIONS = ("mains", "taps", "lag")
 @click.option("--method", default="ckc", metavar="NAME", help="ckc (default), fastica or muelim.")
 @click.option("--seed", default=0, show_default=True, help="The same seed gives the same units.")
 @click.option("--min-sil", default=0.9, show_default=True, help="Reject units under this SIL.")
-@click.option("--rounds", type=int, help="Most rounds of search; more may find more units.")
+@click.option("--rounds", type=int, help="Rounds of search.  [default: until one adds little]")
 @click.option("--taps", default=16, show_default=True, help="Length of each filter.")
 @click.option("--lag", type=int, help="Samples between taps.  [default: 1 ms]")
 @click.option(
@@ -54,7 +55,7 @@ def command(
     from myohost.formats import read_recording, read_spikes
 
     _check_combination(options)
-    check_outputs([output, spikes], [path, options["fit"], options["track"]])
+    check_destinations([output, spikes], [path, options["fit"], options["track"]])
     recording = read_recording(path, **reading)
     filters = {"taps": options["taps"], "lag": options["lag"]}
     if options["mains"]:

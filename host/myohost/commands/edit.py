@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from myobridge.errors import InputError
+from myoedge._atomic import check_destinations
 from myohost.commands._options import recording_options
-from myohost.commands._units import check_outputs, write_and_show
+from myohost.commands._units import how_to_read, write_and_show
 
 if TYPE_CHECKING:
-    from myohost.decomposition import Decomposition, Editor
+    from myohost.decomposition import Editor
 
 _FILE = click.Path(path_type=Path)
 
@@ -69,8 +70,8 @@ def command(
 
     edits = _parse(list(words))
     original = read_units(path)
-    reading = _how_to_read(path, original, recording, reading)
-    check_outputs([output, spikes], [path, Path(reading["path"])])
+    reading = how_to_read(path, original, recording, reading)
+    check_destinations([output, spikes], [path, Path(reading["path"])])
     editor = Editor(original, read_recording(**reading))
     for name, arguments in edits:
         try:
@@ -78,19 +79,6 @@ def command(
         except InputError as error:
             raise InputError(f"{path}: {name}: {error} Nothing was written.") from error
     write_and_show(replace(editor.result(), reading=reading), output, spikes)
-
-
-def _how_to_read(
-    path: Path, units: "Decomposition", recording: Path | None, given: dict[str, Any]
-) -> dict[str, Any]:
-    """The options stored with the units, under those given now."""
-    reading = {**units.reading, **given}
-    stored = Path(reading.get("path", units.source))
-    places = [recording] if recording else [stored, path.with_name(stored.name)]
-    for place in places:
-        if place.exists():
-            return reading | {"path": str(place.resolve())}
-    raise InputError(f"{path}: its recording {places[0]} is not there. Name it with --recording.")
 
 
 def _parse(words: list[str]) -> list[tuple[str, list[Any]]]:

@@ -1,27 +1,24 @@
-"""Convolution kernel compensation (Holobar and Zazula 2007), in batches and with peel-off."""
+"""Convolution kernel compensation (Holobar and Zazula 2007), from many seeds at once."""
 
 import numpy as np
 
 from myohost.decomposition._arrays import Train
 from myohost.decomposition._detection import Candidate, find_peaks
-from myohost.decomposition._refinement import Report, peel_off, refine, seeds
+from myohost.decomposition._refinement import refine, seeds
 from myohost.decomposition._space import Space
 
 _SEEDS = 32
 _GROWTH = (4, 10, 25, 60)
 
 
-def search(space: Space, rng: np.random.Generator, rounds: int, report: Report) -> list[Train]:
-    def propose(residual: Space) -> list[Candidate]:
-        trains = list(seeds(residual, _SEEDS, rng)[:, None])
-        for size in _GROWTH:
-            trains = grow(residual, trains, size)
-        return refine(residual, trains)
-
-    return peel_off(space, propose, rounds, report)
+def propose(space: Space, rng: np.random.Generator) -> list[Candidate]:
+    trains = list(seeds(space, _SEEDS, rng)[:, None])
+    for size in _GROWTH:
+        trains = _grow(space, trains, size)
+    return refine(space, trains)
 
 
-def grow(space: Space, trains: list[Train], size: int) -> list[Train]:
+def _grow(space: Space, trains: list[Train], size: int) -> list[Train]:
     """The `size` highest peaks of each train's source.
 
     A filter from a few discharges is too noisy for clustering, but its very top peaks are right.

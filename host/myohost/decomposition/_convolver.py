@@ -5,6 +5,7 @@ takes a quarter of the direct product's operations, and no extended matrix is ev
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myohost.decomposition._arrays import Floats
 
@@ -38,6 +39,23 @@ class Convolver:
             for phase in range(self._lag):
                 sources[:, part, :, :, phase] = phases[:, phase]
         return sources.reshape(count, -1)[:, : self._n_samples]
+
+    def correlate(self, weights: Floats) -> NDArray[np.float64]:
+        """The adjoint. For each row w, the sum over n of `w[n] * signal[n - k * lag, c]`."""
+        count, (_, bins, width, _) = len(weights), self._spectra.shape
+        length = self._blocks * self._hop * self._lag
+        total = np.zeros((bins, 2 * count, width))
+        for first, spectra in zip(range(0, self._n_samples, length), self._spectra, strict=True):
+            part = np.zeros((count, length), np.float32)
+            part[:, : self._n_samples - first] = weights[:, first : first + length]
+            phases = part.reshape(count, self._blocks, self._hop, self._lag).transpose(0, 3, 1, 2)
+            products = self._inverse @ phases.reshape(-1, self._hop).T
+            total += products.reshape(bins, 2 * count, -1) @ spectra.swapaxes(1, 2)
+        gains = total.reshape(bins, 2, count, 2, width // 2)
+        real = gains[:, 0, :, 0] + gains[:, 1, :, 1]
+        imaginary = gains[:, 1, :, 0] - gains[:, 0, :, 1]
+        flat = self._of_taps.T @ np.stack([real, imaginary], axis=1).reshape(2 * bins, -1)
+        return flat.reshape(-1, count, width // 2).swapaxes(0, 1)
 
     def _gains(self, filters: Floats) -> Floats:
         """For each bin, the real matrix that multiplies by the filters' complex spectra."""

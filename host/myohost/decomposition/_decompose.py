@@ -1,6 +1,6 @@
 """Decompose a recording, grid by grid, with any of the methods."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
 
@@ -9,23 +9,20 @@ import numpy as np
 from myobridge.errors import InputError
 from myohost._progress import Progress, no_progress
 from myohost.conditioning import Conditioning
-from myohost.decomposition import _ckc
-from myohost.decomposition._arrays import Train
+from myohost.decomposition import _ckc, _fastica, _muelim
+from myohost.decomposition._peeling import Propose, search
 from myohost.decomposition._preparation import GridSpace, channel_groups, plan
-from myohost.decomposition._refinement import Report, polish
 from myohost.decomposition._result import Decomposition
-from myohost.decomposition._space import Space
 from myohost.decomposition._vetting import make_units, vet
 from myohost.recording import Recording
 
-_Search = Callable[[Space, np.random.Generator, int, Report], list[Train]]
-
-# Each method's search, and its default number of rounds.
-_SEARCHES: dict[str, tuple[_Search, int]] = {
-    "ckc": (_ckc.search, 6),
+_PROPOSERS: dict[str, Propose] = {
+    "ckc": _ckc.propose,
+    "fastica": _fastica.propose,
+    "muelim": _muelim.propose,
 }
 
-METHODS = tuple(_SEARCHES)
+METHODS = tuple(_PROPOSERS)
 """The names that `decompose` takes as its `method`."""
 
 
@@ -50,12 +47,11 @@ def decompose(
         conditioning: The filters ahead of separation; by default designed from the recording.
         bad_channels: Channels to leave out; by default those of `find_bad_channels`.
         min_sil: The lowest SIL that a unit may have.
-        rounds: The most rounds of search on each grid. More take longer and may find more.
+        rounds: Rounds of search on each grid; by default, until one adds little.
         taps: The length of each filter.
         lag: Samples between taps; by default those of 1 ms.
     """
     _check_options(method, seed, min_sil, rounds)
-    search, default_rounds = _SEARCHES[method]
     settings = plan(recording, conditioning, bad_channels, taps, lag)
     groups = channel_groups(recording, settings.bad_channels)
 
@@ -67,8 +63,15 @@ def decompose(
         report(number, 0.0)
         grid = GridSpace(recording, channels, settings)
         rng = np.random.default_rng([seed, number])
-        trains = search(grid.space, rng, rounds or default_rounds, partial(report, number))
-        units += make_units(grid, polish(grid.space, trains), redetect=True)
+        trains = search(
+            grid.space,
+            _PROPOSERS[method],
+            rng,
+            rounds=rounds,
+            min_sil=min_sil,
+            report=partial(report, number),
+        )
+        units += make_units(grid, trains, redetect=True)
     accepted, rejected = vet(units, recording.fs, min_sil)
     progress("Decomposing", 1.0)
     return replace(
@@ -77,7 +80,7 @@ def decompose(
 
 
 def _check_options(method: str, seed: int, min_sil: float, rounds: int | None) -> None:
-    if method not in _SEARCHES:
+    if method not in _PROPOSERS:
         raise InputError(f"the method must be one of {', '.join(METHODS)}; got {method!r}.")
     if seed < 0:
         raise InputError(f"the seed must be 0 or more; got {seed}.")

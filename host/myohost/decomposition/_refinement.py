@@ -1,33 +1,28 @@
-"""The steps that the methods share: refining trains, dropping copies and peeling off."""
+"""The steps that the methods share: seeding, refining, cross-validating and dropping copies."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
 import numpy as np
 
 from myohost.decomposition import _kernels
 from myohost.decomposition._arrays import Floats, Train
-from myohost.decomposition._curation import with_missed
 from myohost.decomposition._detection import Candidate, classify, detect, find_peaks
 from myohost.decomposition._space import Space
 from myohost.decomposition._trains import agreement, same_unit
 
 MIN_DISCHARGES = 10
-_PEEL_SIL = 0.85
-_PEEL_AGREEMENT = 0.4  # between two halves; trains grown from noise pass any SIL, but not this
 _FOLD_BLOCK_S = 0.5
 _STEPS = 6
 _SETTLED = 0.97
-_PATIENCE = 2
-
-Report = Callable[[float], None]
-"""Told the share of a search that is done."""
+_SEED_SHARE = 0.25
 
 
-def seeds(space: Space, count: int, rng: np.random.Generator, share: float = 0.25) -> Train:
-    """Samples drawn from the top `share` of the activity index's peaks."""
+def seeds(space: Space, count: int, rng: np.random.Generator) -> Train:
+    """Samples drawn from the top quarter of the activity index's peaks."""
     smooth = np.convolve(space.activity, np.ones(space.samples(4) | 1, np.float32), "same")
     peaks = _kernels.peaks(smooth, space.samples(20))
-    top = peaks[np.argsort(-smooth[peaks])[: max(round(share * len(peaks)), count)]]
+    top = peaks[np.argsort(-smooth[peaks])[: max(round(_SEED_SHARE * len(peaks)), count)]]
     return rng.permutation(top)[:count]
 
 
@@ -37,10 +32,10 @@ def redetect(space: Space, trains: Sequence[Train]) -> list[Candidate]:
     return [_left_out(space, *pair) for pair in zip(sources, trains, strict=True)]
 
 
-def refine(space: Space, trains: Sequence[Train]) -> list[Candidate]:
+def refine(space: Space, trains: Sequence[Train], *, settled_only: bool = False) -> list[Candidate]:
     """Repeat `redetect` until each train settles. Trains that meet go on as one."""
     settled = []
-    for step in range(_STEPS):
+    for step in range(2 * _STEPS if settled_only else _STEPS):
         if step in (0, 2):
             trains = space.recentred(trains)
         moving = []
@@ -52,26 +47,22 @@ def refine(space: Space, trains: Sequence[Train]) -> list[Candidate]:
                 moving.append(candidate)
         moving = distinct(moving, space.fs)
         trains = [candidate.train for candidate in moving]
-    return distinct(settled + moving, space.fs)
+    return distinct(settled if settled_only else settled + moving, space.fs)
 
 
-def polish(space: Space, trains: Sequence[Train]) -> list[Train]:
-    """The trains to fit the final filters to. Low discharges are those a filter must learn."""
-    trains = space.recentred(trains, finely=True)
-    sources = space.sources(space.whitened_means(trains))
-    return [with_missed(s, t, space.fs) for s, t in zip(sources, trains, strict=True)]
-
-
-def cross_validate(space: Space, train: Train, folds: int) -> tuple[float, float]:
-    """SIL, and agreement with `train`, when no block's filter has seen that block's discharges."""
+def cross_validate(space: Space, trains: Sequence[Train], folds: int) -> list[tuple[float, float]]:
+    """SIL, and agreement with the train, when no block's filter saw that block's discharges."""
     block = round(_FOLD_BLOCK_S * space.fs)
-    vectors = space.whitened_means([train[train // block % folds != k] for k in range(folds)])
-    stitched = np.empty(len(space.signal), np.float32)
-    for k, source in enumerate(space.sources(vectors)):
-        for first in range(k * block, len(source), folds * block):
-            stitched[first : first + block] = source[first : first + block]
-    found = detect(stitched, space.fs)
-    return found.sil, agreement(train, found.train, space.fs, max_lag_ms=0)
+    others = [train[train // block % folds != k] for train in trains for k in range(folds)]
+    sources = space.sources(space.whitened_means(others))
+    stitched, scores = np.empty(len(space.signal), np.float32), []
+    for train in trains:
+        for k, source in enumerate(islice(sources, folds)):
+            for first in range(k * block, len(source), folds * block):
+                stitched[first : first + block] = source[first : first + block]
+        found = detect(stitched, space.fs)
+        scores.append((found.sil, agreement(train, found.train, space.fs, max_lag_ms=0)))
+    return scores
 
 
 def distinct(
@@ -84,29 +75,6 @@ def distinct(
         if len(candidate.train) > 1 and not any(same_unit(candidate.train, t, fs) for t in others):
             kept.append(candidate)
     return kept
-
-
-def peel_off(
-    space: Space, propose: Callable[[Space], list[Candidate]], rounds: int, report: Report
-) -> list[Train]:
-    """Search, subtract the units found, and search what is left, until nothing new comes."""
-    found: list[Candidate] = []
-    idle = 0
-    for done in range(1, rounds + 1):
-        good = [candidate for candidate in propose(space) if candidate.sil >= _PEEL_SIL]
-        new = [
-            candidate
-            for candidate in distinct(good, space.fs, found)
-            if cross_validate(space, candidate.train, 2)[1] >= _PEEL_AGREEMENT
-        ]
-        found += new
-        idle = 0 if new else idle + 1
-        report(done / rounds)
-        if idle == _PATIENCE or done == rounds:
-            break
-        if new:
-            space = space.without([candidate.train for candidate in new])
-    return [candidate.train for candidate in found]
 
 
 def _left_out(space: Space, source: Floats, train: Train) -> Candidate:

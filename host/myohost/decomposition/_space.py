@@ -1,6 +1,6 @@
 """The extended, whitened signal of one grid, in which every method looks for filters."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -12,7 +12,6 @@ from myohost.decomposition._convolver import Convolver
 
 _RIDGE = 0.1  # of the noise floor, taken as the mean of the lower half of the spatial eigenvalues
 _UNPEELED_SHARE = 0.1
-_ROWS_AT_ONCE = 4096
 _SOURCE_VALUES_AT_ONCE = 2**21
 _ACTIVITY_PROBES = 48
 _MUAP_MARGIN_MS = 12.0
@@ -35,10 +34,11 @@ class Space:
         unpeeled: NDArray[np.float64] | None = None,
     ) -> None:
         self.signal, self.fs, self.taps, self.lag, self.blank = signal, fs, taps, lag, blank
-        products = _lag_products(signal, taps, lag)
+        self._convolver = Convolver(signal, taps, lag)
+        # The extended covariance is block Toeplitz, so one product for each delay gives all of it.
+        products = self._convolver.correlate(signal.T).swapaxes(0, 1) / len(signal)
         self._unpeeled = products if unpeeled is None else unpeeled
         self.whitening = _whitening(products + _UNPEELED_SHARE * (self._unpeeled - products))
-        self.convolver = Convolver(signal, taps, lag)
 
     def samples(self, ms: float) -> int:
         return max(round(ms * self.fs / 1000), 1)
@@ -59,6 +59,13 @@ class Space:
         means = np.array([self.mean_window(train, 0, self.taps, -self.lag) for train in trains])
         return means.reshape(len(trains), len(self.whitening)).astype(np.float32) @ self.whitening.T
 
+    def weighted_means(self, weights: Iterable[Floats]) -> Floats:
+        """For each w, the mean over all n of `w[n]` times the whitened extended vector."""
+        sums = self._convolver.correlate(np.array(list(weights)))
+        return (sums.reshape(len(sums), -1) / len(self.signal)).astype(
+            np.float32
+        ) @ self.whitening.T
+
     def filters(self, vectors: Floats) -> Floats:
         """Vectors x taps x channels: what separation vectors of the whitened space do to signal."""
         return (vectors @ self.whitening).reshape(len(vectors), self.taps, self.signal.shape[1])
@@ -70,7 +77,7 @@ class Space:
         """The source of each filter, computed a few at a time to bound memory."""
         at_once = max(_SOURCE_VALUES_AT_ONCE // len(self.signal), 8)
         for first in range(0, len(filters), at_once):
-            sources = self.convolver(filters[first : first + at_once])
+            sources = self._convolver(filters[first : first + at_once])
             sources[:, self.blank] = 0
             yield from sources
 
@@ -139,16 +146,6 @@ def _whitening(products: NDArray[np.float64]) -> Floats:
             ridge *= 10
         else:
             return _invert_lower(factor).astype(np.float32)
-
-
-def _lag_products(signal: Floats, taps: int, lag: int) -> NDArray[np.float64]:
-    """The extended covariance is block Toeplitz, so one product for each delay gives all of it."""
-    products = np.zeros((taps, signal.shape[1], signal.shape[1]))
-    for first in range(0, len(signal), _ROWS_AT_ONCE):
-        for k in range(taps):
-            late = signal[first + k * lag : first + k * lag + _ROWS_AT_ONCE]
-            products[k] += late.T @ signal[first : first + len(late)]
-    return products / len(signal)
 
 
 def _invert_lower(factor: NDArray[np.floating]) -> NDArray[np.floating]:

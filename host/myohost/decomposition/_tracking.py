@@ -7,7 +7,6 @@ import numpy as np
 from myohost.channels import find_bad_channels
 from myohost.decomposition._arrays import Floats
 from myohost.decomposition._convolver import Convolver
-from myohost.decomposition._detection import detect
 from myohost.decomposition._preparation import (
     GridSpace,
     check_compatible,
@@ -68,13 +67,17 @@ def _follow(grid: GridSpace, unit: Unit) -> Unit:
         vector = space.whitening @ taps.ravel()
         renewed = space.filters(vector[None] / max(float(vector @ vector), 1e-30))
         filters = np.concatenate([filters, renewed])
-    tries = []
-    for weights, source in zip(filters, space.run(filters), strict=True):
-        train = detect(source, space.fs).train
-        if len(train) and source[train].mean() >= _MIN_HEIGHT:
-            tries.append(describe(grid, weights, source, train))
-    clear = [found for found in tries if not fault(found, space.fs, _MIN_SIL)]
-    return max(clear, key=lambda found: found.sil, default=_lost(unit))
+    found = describe(grid, filters)
+    heights = [
+        source[each.discharges - grid.recording.first_sample].sum() / max(len(each.discharges), 1)
+        for each, source in zip(found, space.run(filters), strict=True)
+    ]
+    clear = [
+        each
+        for each, height in zip(found, heights, strict=True)
+        if height >= _MIN_HEIGHT and not fault(each, space.fs, _MIN_SIL)
+    ]
+    return max(clear, key=lambda each: each.sil, default=_lost(unit))
 
 
 def _lost(unit: Unit) -> Unit:

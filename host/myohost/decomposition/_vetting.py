@@ -28,10 +28,7 @@ def make_units(grid: GridSpace, trains: Sequence[Train], *, redetect: bool) -> l
     """Fit a filter to each train and score it. With `redetect`, its peaks replace the train."""
     space = grid.space
     filters = space.filters(space.whitened_means(trains))
-    return [
-        describe(grid, weights, source, detect(source, space.fs).train if redetect else train)
-        for train, weights, source in zip(trains, filters, space.run(filters), strict=True)
-    ]
+    return describe(grid, filters, None if redetect else trains)
 
 
 def vet(units: Sequence[Unit], fs: float, min_sil: float) -> tuple[list[Unit], list[Unit]]:
@@ -64,12 +61,29 @@ def fault(unit: Unit, fs: float, min_sil: float) -> str:
     return ""
 
 
-def describe(grid: GridSpace, weights: Floats, source: Floats, train: Train) -> Unit:
-    """The unit that a filter over the grid's channels, its source and its discharges make."""
+def describe(grid: GridSpace, filters: Floats, trains: Sequence[Train] | None = None) -> list[Unit]:
+    """The units that filters over the grid's channels make with `trains`, or with their peaks."""
+    space, first = grid.space, grid.recording.first_sample
+    units = [
+        _unit(
+            grid,
+            filters[n],
+            source,
+            detect(source, space.fs).train if trains is None else trains[n],
+        )
+        for n, source in enumerate(space.run(filters))
+    ]
+    scores = cross_validate(space, [unit.discharges - first for unit in units], _FOLDS)
+    return [
+        replace(unit, held_out_sil=sil, held_out_agreement=agreed)
+        for unit, (sil, agreed) in zip(units, scores, strict=True)
+    ]
+
+
+def _unit(grid: GridSpace, weights: Floats, source: Floats, train: Train) -> Unit:
     space, recording, fs = grid.space, grid.recording, grid.space.fs
     height = float(source[train].sum()) / max(len(train), 1)
     sil, pnr_db = score(source, train, fs)
-    held_out_sil, held_out_agreement = cross_validate(space, train, _FOLDS)
     rate_hz, interval_cov = _firing.rate_and_variability(train, fs)
     criteria = {
         f"PNR under {_MIN_PNR_DB:g} dB": pnr_db < _MIN_PNR_DB,
@@ -83,8 +97,6 @@ def describe(grid: GridSpace, weights: Floats, source: Floats, train: Train) -> 
         discharges=train + recording.first_sample,
         sil=sil,
         pnr_db=pnr_db,
-        held_out_sil=held_out_sil,
-        held_out_agreement=held_out_agreement,
         rate_hz=rate_hz,
         interval_cov=interval_cov,
         recruitment=_firing.recruitment(train, fs, recording.target),

@@ -1,0 +1,65 @@
+"""The rounds of a search: propose units, subtract them, and look again in what is left."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from myohost.decomposition._arrays import Train
+from myohost.decomposition._curation import with_missed
+from myohost.decomposition._detection import Candidate
+from myohost.decomposition._refinement import cross_validate, distinct, redetect
+from myohost.decomposition._space import Space
+
+_MAX_ROUNDS = 12
+_PEEL_SIL = 0.85
+_PEEL_AGREEMENT = 0.4  # between two halves; trains grown from noise pass any SIL, but not this
+_USABLE_MARGIN = 0.01  # leaving each discharge out of its own filter lowers SIL by about this
+_WORTHWHILE_SHARE = 0.1
+
+Propose = Callable[[Space, np.random.Generator], list[Candidate]]
+"""One round of a method."""
+
+
+def search(
+    space: Space,
+    propose: Propose,
+    rng: np.random.Generator,
+    *,
+    rounds: int | None,
+    min_sil: float,
+    report: Callable[[float], None],
+) -> list[Train]:
+    """The trains to fit filters to.
+
+    Without `rounds`, it stops when a round adds under a tenth to the units that are clear without
+    peeling, since the board does not peel. A first barren round gets a second try.
+    """
+    found: list[Candidate] = []
+    residual, usable = space, 0
+    for done in range(1, (rounds or _MAX_ROUNDS) + 1):
+        new = _credible(residual, propose(residual, rng), found, min(min_sil, _PEEL_SIL))
+        found += new
+        trains = [candidate.train for candidate in new]
+        gained = sum(c.sil >= min_sil - _USABLE_MARGIN for c in redetect(space, trains))
+        usable += gained
+        report(done / rounds if rounds else 1 - 0.75**done)
+        if done == rounds or (not rounds and done > 1 and gained <= _WORTHWHILE_SHARE * usable):
+            break
+        if trains:
+            residual = residual.without(trains)
+    return _polished(space, [candidate.train for candidate in found])
+
+
+def _credible(
+    space: Space, candidates: list[Candidate], known: list[Candidate], min_sil: float
+) -> list[Candidate]:
+    new = distinct((c for c in candidates if c.sil >= min_sil), space.fs, known)
+    checks = cross_validate(space, [candidate.train for candidate in new], folds=2)
+    return [c for c, (_, agreed) in zip(new, checks, strict=True) if agreed >= _PEEL_AGREEMENT]
+
+
+def _polished(space: Space, trains: list[Train]) -> list[Train]:
+    """Centre each train, and add the low discharges it missed: those a filter most needs to see."""
+    trains = space.recentred(trains, finely=True)
+    sources = space.sources(space.whitened_means(trains))
+    return [with_missed(s, train, space.fs) for s, train in zip(sources, trains, strict=True)]

@@ -36,6 +36,22 @@ class Piece:
     frozen: bool = False
 
 
+@dataclass(frozen=True)
+class Patience:
+    """How much signal to take, and how long to wait for the stream to appear and to come back."""
+
+    duration_s: float | None
+    wait_s: float
+    reconnect_s: float
+
+    def __post_init__(self) -> None:
+        if self.duration_s is not None and not self.duration_s > 0:
+            raise InputError(f"the duration must be above 0 seconds, not {self.duration_s}.")
+        for seconds in (self.wait_s, self.reconnect_s):
+            if not seconds >= 0:
+                raise InputError(f"a time to wait must be 0 s or more, not {seconds}.")
+
+
 class Feed:
     """Call `wait_for_stream`, then `read` until `ended`. Without `live`, samples have no age."""
 
@@ -43,20 +59,14 @@ class Feed:
         self,
         source: Source,
         tally: Tally,
+        patience: Patience,
         *,
         live: bool = True,
-        duration_s: float | None,
-        wait_s: float,
-        reconnect_s: float,
         stop: threading.Event | None,
     ) -> None:
-        if duration_s is not None and not duration_s > 0:
-            raise InputError(f"the duration must be above 0 seconds, not {duration_s}.")
-        if not (wait_s >= 0 and reconnect_s >= 0):
-            raise InputError(f"times to wait must be 0 s or more, not {wait_s} and {reconnect_s}.")
         self._source, self._tally, self._live = source, tally, live
-        self._duration_s = math.inf if duration_s is None else duration_s
-        self._wait_s, self._reconnect_s = wait_s, reconnect_s
+        self._duration_s = patience.duration_s or math.inf
+        self._wait_s, self._reconnect_s = patience.wait_s, patience.reconnect_s
         self.stop = stop or threading.Event()
         self._explained = False
         self.connected = False

@@ -20,37 +20,35 @@ if TYPE_CHECKING:
 
 Sink = Callable[[Piece, Decoded], None]
 
-_SAME_STEP = 1e-4  # wires round the step
+_SAME_STEP = 1e-4
+
+
+def step_ratio(stream: Stream, bundle: Bundle) -> float:
+    """The bundle's counts in one of the stream's; exactly 1 if only rounding parts them."""
+    ratio = stream.uv_per_count / bundle.uv_per_count
+    return 1.0 if math.isclose(ratio, 1, rel_tol=_SAME_STEP) else ratio
 
 
 class Loop:
-    """Decodes as soon as `least_samples` have gathered. No sink may block a live loop.
-
-    With `own_rail`, the stream says where the amplifier saturates; otherwise the bundle does.
-    """
+    """Decodes as soon as `least_samples` have gathered. No sink may block a live loop."""
 
     def __init__(
         self,
-        bundle: Bundle,
+        pipeline: Pipeline,
         stream: Stream,
         tally: Tally,
-        *,
-        kernel: str,
-        own_rail: bool,
-        least_samples: int,
+        sinks: list[Sink],
         stimulation: "Stimulation | None",
+        *,
+        least_samples: int,
     ) -> None:
-        ratio = stream.uv_per_count / bundle.uv_per_count
-        self._ratio = None if math.isclose(ratio, 1, rel_tol=_SAME_STEP) else ratio
-        rail = min((2 ** (stream.bits - 1) - 1) * (self._ratio or 1), 2**23 - 1)
-        self.pipeline = Pipeline(bundle, kernel=kernel, full_scale=rail if own_rail else None)
-        self._tally, self._stimulation = tally, stimulation
-        self._least_samples, self._has_outputs = least_samples, bool(bundle.output_names)
+        self._pipeline, self._ratio = pipeline, step_ratio(stream, pipeline.bundle)
+        self._tally, self._sinks, self._stimulation = tally, sinks, stimulation
+        self._least_samples, self._has_outputs = least_samples, bool(pipeline.output_names)
         self._gathered: list[Piece] = []
         self._n_gathered = 0
         self._told_of_drop = False
-        self.sinks: list[Sink] = []
-        tally.discharges = [0] * bundle.n_units
+        tally.discharges = [0] * pipeline.n_units
 
     def run(self, feed: Feed) -> None:
         stimulation = self._stimulation
@@ -84,24 +82,26 @@ class Loop:
             )
 
     def _decode(self, piece: Piece) -> None:
-        pipeline, tally = self.pipeline, self._tally
+        pipeline, tally = self._pipeline, self._tally
         if piece.lost:
             pipeline.skip(piece.lost)
-        counts = piece.counts if self._ratio is None else to_counts(piece.counts, 1 / self._ratio)
+        counts = piece.counts if self._ratio == 1 else to_counts(piece.counts, 1 / self._ratio)
         decoded = pipeline.process(counts)
         flags = pipeline.channel_flags
-        if self._stimulation and not piece.frozen:
+        if self._stimulation:
+            new = 0 if piece.frozen else len(counts)  # frozen samples are as good as lost
             self._stimulation.feed(
-                decoded.outputs_q15,
-                samples=len(counts),
-                lost=piece.lost,
+                decoded.outputs_q15 if new else decoded.outputs_q15[:0],
+                samples=new,
+                lost=piece.lost + len(counts) - new,
                 sampled_s=piece.sampled_s,
                 channel_flags=flags,
             )
-        for sink in self.sinks:
+        for sink in self._sinks:
             sink(piece, decoded)
         tally.latency.add(time.monotonic() - piece.arrival_s)
         tally.flag_channels(flags)
+        tally.clipped = pipeline.clipped
         for unit in decoded.spikes[:, 0].tolist():
             tally.discharges[unit] += 1
         if self._has_outputs and len(decoded.window_ends):

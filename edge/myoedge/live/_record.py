@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from myobridge.amplifiers import Source, Stream, open_source
 from myobridge.errors import InputError, MyoError
 from myoedge._atomic import StrPath, check_writable
-from myoedge.live._feed import POLL_S, Feed
+from myoedge.live._feed import POLL_S, Feed, Patience
 from myoedge.live._process import stop_on_signals
 from myoedge.live._summary import RunSummary
 from myoedge.live._tally import FLAT, SATURATED, Tally
@@ -40,11 +40,9 @@ def record(
     check_new_recording(path, overwrite)
     if isinstance(source, str) and source.startswith("file:"):
         raise InputError(f"{source} is a recording already. Give a wire, such as serial:PATH.")
-    tally = Tally(source if isinstance(source, str) else type(source).__name__)
+    tally = Tally(source)
     opened = open_source(source) if isinstance(source, str) else source
-    feed = Feed(
-        opened, tally, duration_s=duration_s, wait_s=wait_s, reconnect_s=reconnect_s, stop=stop
-    )
+    feed = Feed(opened, tally, Patience(duration_s, wait_s, reconnect_s), stop=stop)
     with showing(tally, None, show), ExitStack() as files, opened, stop_on_signals(feed.stop):
         stream = feed.wait_for_stream()
         put = files.enter_context(recording_file(path, stream, tally, live=True))

@@ -3,29 +3,26 @@
 import hashlib
 import math
 import threading
-from collections.abc import Callable
-from contextlib import ExitStack, closing
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, closing, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, TextIO
 
-import numpy as np
-
 from myobridge.amplifiers import Source, Stream, open_source
 from myobridge.errors import InputError, MyoError
-from myoedge import _tsv
 from myoedge._atomic import StrPath, check_destinations
-from myoedge._core import Decoded
+from myoedge._core import Decoded, Pipeline
 from myoedge.bundle import Bundle
-from myoedge.live import _writers
-from myoedge.live._feed import Feed, Piece
+from myoedge.live._feed import Feed, Patience
+from myoedge.live._file_sinks import FileSinks
 from myoedge.live._file_source import FileSource
-from myoedge.live._loop import Loop, Sink
+from myoedge.live._loop import Loop, step_ratio
 from myoedge.live._outlets import Outlets
 from myoedge.live._process import low_latency, stop_on_signals
 from myoedge.live._summary import RunSummary
 from myoedge.live._tally import Tally
 from myoedge.live._view import showing
-from myoedge.live._writers import Encode, Item, Put
+from myoedge.live._writers import check_new_recording
 
 if TYPE_CHECKING:
     from myoedge.stimulation import Rig, Stimulation
@@ -80,64 +77,54 @@ def run(
     _check_options(bundle, block, outputs, rig, arm)
     rig_files = (rig.name, rig.log) if rig else ()
     check_destinations([spikes, outputs, record, summary], [bundle.name, path, *rig_files])
-    _writers.check_new_recording(record, overwrite)
+    check_new_recording(record, overwrite)
     bundle.self_test(kernel)
-    tally = Tally(source if isinstance(source, str) else type(source).__name__)
+    digest = hashlib.sha256(bundle.data).hexdigest()
+    tally = Tally(source, bundle=bundle.name, bundle_sha256=digest, block=block)
     opened = _open(source, bundle, block, paced=live)
-    feed = Feed(
-        opened,
-        tally,
-        live=live,
-        duration_s=duration_s,
-        wait_s=wait_s,
-        reconnect_s=reconnect_s,
-        stop=stop,
-    )
-    loop = None
+    feed = Feed(opened, tally, Patience(duration_s, wait_s, reconnect_s), live=live, stop=stop)
+    # `urgent` ends first: stimulation and the amplifier stop before any wait for a disk.
+    with _saving(tally, summary), ExitStack() as patient, opened, ExitStack() as urgent:
+        sinks = [] if lsl is None else [patient.enter_context(closing(Outlets(lsl, bundle))).push]
+        if on_decoded:
+            sinks.append(lambda piece, decoded: on_decoded(decoded))
+        tally.realtime = live and patient.enter_context(low_latency(realtime))
+        patient.enter_context(showing(tally, bundle, show))
+        if live:
+            urgent.enter_context(stop_on_signals(feed.stop))
+        stimulation = _start_stimulation(rig, bundle, arm, tally, urgent) if rig else None
+        stream = feed.wait_for_stream(stimulation.tick if stimulation else lambda: None)
+        bundle.check_source(stream.fs, stream.n_channels, tally.source)
+        pipeline = Pipeline(
+            bundle, kernel=kernel, full_scale=None if path else _rail(stream, bundle)
+        )
+        files = FileSinks(patient, stream, tally, live=live)
+        sinks += files.spikes(spikes) + files.outputs(outputs, bundle) + files.raw(record)
+        if live:
+            tally.say(_greeting(stream, wanted=realtime, granted=tally.realtime))
+        Loop(pipeline, stream, tally, sinks, stimulation, least_samples=block or 1).run(feed)
+    return tally.summary()
+
+
+@contextmanager
+def _saving(tally: Tally, path: StrPath | None) -> Iterator[None]:
+    """A run that decoded anything leaves its summary, however it ends."""
     try:
-        # `urgent` ends first: stimulation and the amplifier stop before any wait for a disk.
-        with ExitStack() as patient, opened, ExitStack() as urgent:
-            outlets = patient.enter_context(closing(Outlets(lsl, bundle))) if lsl else None
-            tally.realtime = live and patient.enter_context(low_latency(realtime))
-            patient.enter_context(showing(tally, bundle, show))
-            if live:
-                urgent.enter_context(stop_on_signals(feed.stop))
-            stimulation = _start_stimulation(rig, bundle, arm, tally, urgent) if rig else None
-            stream = feed.wait_for_stream(stimulation.tick if stimulation else lambda: None)
-            bundle.check_source(stream.fs, stream.n_channels, tally.source)
-            loop = Loop(
-                bundle,
-                stream,
-                tally,
-                kernel=kernel,
-                own_rail=path is None,
-                least_samples=block or 1,
-                stimulation=stimulation,
-            )
-            if outlets:
-                loop.sinks.append(outlets.push)
-            if on_decoded:
-                loop.sinks.append(lambda piece, decoded: on_decoded(decoded))
-            files = _Files(patient, tally, live)
-            loop.sinks += files.tables(bundle, stream, spikes, outputs) + files.raw(stream, record)
-            if live:
-                tally.say(_greeting(stream, wanted=realtime, granted=tally.realtime))
-            loop.run(feed)
-    except MyoError as error:
-        tally.ended = str(error)
+        yield
+    except BaseException as error:
+        tally.ended = str(error) if isinstance(error, MyoError) else repr(error)
+        if path is not None and tally.position:
+            with suppress(OSError):  # the first error is the one to tell
+                tally.summary().save(path)
         raise
-    finally:
-        if loop is not None:
-            tally.ended = tally.ended or "interrupted"
-            result = tally.summary(
-                bundle=bundle.name,
-                bundle_sha256=hashlib.sha256(bundle.data).hexdigest(),
-                block=block,
-                clipped=loop.pipeline.clipped,
-            )
-            if summary is not None:
-                result.save(summary)
-    return result
+    if path is not None:
+        tally.summary().save(path)
+
+
+def _rail(stream: Stream, bundle: Bundle) -> int:
+    """Where the amplifier saturates, in the bundle's counts."""
+    rail = (2 ** (stream.bits - 1) - 1) * step_ratio(stream, bundle)
+    return int(min(rail, 2**23 - 1))
 
 
 def _path_of(source: str | Source) -> Path | None:
@@ -189,48 +176,3 @@ def _start_stimulation(
 def _greeting(stream: Stream, *, wanted: bool, granted: bool) -> str:
     refusal = " Real-time priority was refused: raise `ulimit -r` to 10 for steadier latency."
     return f"Decoding {stream}. Ctrl-C stops.{refusal if wanted and not granted else ''}"
-
-
-class _Files:
-    """Opens the run's files on `stack`, and gives the sinks that fill them."""
-
-    def __init__(self, stack: ExitStack, tally: Tally, live: bool) -> None:
-        self._stack, self._tally, self._live = stack, tally, live
-
-    def tables(
-        self, bundle: Bundle, stream: Stream, spikes: StrPath | None, outputs: StrPath | None
-    ) -> list[Sink]:
-        def spike_lines(items: list[Item]) -> bytes:
-            return _tsv.spike_rows(np.concatenate([rows for _, rows in items]), stream.fs).encode()
-
-        def output_lines(items: list[Item]) -> bytes:
-            return "".join(_tsv.output_rows(*item) for item in items).encode()
-
-        put_spikes = self._table("spikes", spikes, _tsv.SPIKES_HEADER, spike_lines)
-        header = _tsv.outputs_header(bundle.output_names)
-        put_outputs = self._table("outputs", outputs, header, output_lines)
-
-        def sink(piece: Piece, decoded: Decoded) -> None:
-            if put_spikes and len(decoded.spikes):
-                put_spikes(None, decoded.spikes)
-            if put_outputs and len(decoded.window_ends):
-                put_outputs(decoded.window_ends, decoded.outputs)
-
-        return [sink]
-
-    def raw(self, stream: Stream, path: StrPath | None) -> list[Sink]:
-        if path is None:
-            return []
-        self._tally.files["recording"] = str(path)
-        file = _writers.recording_file(path, stream, self._tally, live=self._live)
-        put = self._stack.enter_context(file)
-        return [
-            lambda piece, decoded: put(piece.first, piece.counts) if len(piece.counts) else None
-        ]
-
-    def _table(self, role: str, path: StrPath | None, header: str, encode: Encode) -> Put | None:
-        if path is None:
-            return None
-        self._tally.files[role] = str(path)
-        file = _writers.open_file(path, header.encode(), encode, self._tally, live=self._live)
-        return self._stack.enter_context(file)

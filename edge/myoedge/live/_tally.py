@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from myobridge.amplifiers import Stream
+from myobridge.amplifiers import Source, Stream
 from myoedge.live._summary import Fault, RunSummary, spans
 
 FLAT, SATURATED = 1, 2  # as the core's MYO_CHANNEL_*
@@ -55,15 +55,18 @@ class Latency:
 
 
 class Tally:
-    def __init__(self, source: str) -> None:
-        self.source = source
+    """`facts` are the fields of the summary that are known from the start."""
+
+    def __init__(self, source: str | Source, **facts: Any) -> None:
+        self.source = source if isinstance(source, str) else type(source).__name__
+        self._facts = facts
         self.stream: Stream | None = None
         self.state = "waiting"
         self.ended = ""
         self.realtime = False
         self.position = 0
         self.age_s = 0.0
-        self.reconnects = 0
+        self.reconnects = self.clipped = 0
         self.latency = Latency()
         self.discharges: list[int] = []
         self.outputs: NDArray[Any] | None = None
@@ -117,7 +120,7 @@ class Tally:
         named = {"flat": self.flat, "saturated": self.saturated}
         return "; ".join(f"{spans(found)} {name}" for name, found in named.items() if found)
 
-    def summary(self, **more: Any) -> RunSummary:
+    def summary(self) -> RunSummary:
         assert self.stream is not None
         return RunSummary(
             source=self.source,
@@ -136,10 +139,11 @@ class Tally:
             discharges=tuple(self.discharges),
             flat_channels=tuple(sorted(self._ever_flat)),
             saturated_channels=tuple(sorted(self._ever_saturated)),
+            clipped=self.clipped,
             latency_ms=self.latency.percentiles_ms(),
             latency_histogram=self.latency.histogram(),
             faults=tuple(self._faults),
             files=dict(self.files),
             stimulation=str(self.stimulation()) if self.stimulation else None,
-            **more,
+            **self._facts,
         )

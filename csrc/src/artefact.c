@@ -6,6 +6,7 @@
 #define BEND_MAX MYO_ARTEFACT_MAX_THRESHOLD /* so 512 bends sum to at most 2^31 */
 #define PULSE_OVER_USUAL 12u
 #define EDGE_OVER_USUAL 4u
+#define PULSE_OVER_HUM 256u
 #define USUAL_ROWS 32u
 #define TRACK_ONE 16 /* the background's scale, and so the inverse of its learning rate */
 #define HUM_MAX (0x1FFFFF * TRACK_ONE)
@@ -42,6 +43,10 @@ static uint32_t smaller(uint32_t a, uint32_t b) {
 
 static uint32_t larger(uint32_t a, uint32_t b) {
     return a > b ? a : b;
+}
+
+static int32_t magnitude(int32_t x) {
+    return x < 0 ? -x : x;
 }
 
 static int32_t clamp(int32_t x, int32_t top) {
@@ -97,8 +102,7 @@ static bends measure_bends(artefact_state *s, const int32_t *restrict row, uint3
     const int32_t edge = (int32_t)smaller(edge_limit, BEND_MAX);
     uint32_t sum = 0, over_pulse = 0, over_edge = 0;
     for (uint32_t c = 0; c < n; c++) {
-        const int32_t second = row[c] - 2 * last[c] + before[c];
-        const int32_t bend = second < 0 ? -second : second;
+        const int32_t bend = magnitude(row[c] - 2 * last[c] + before[c]);
         sum += (uint32_t)(bend < (int32_t)BEND_MAX ? bend : (int32_t)BEND_MAX);
         over_pulse += bend >= pulse;
         over_edge += bend >= edge;
@@ -191,14 +195,19 @@ static const int32_t *over_background(artefact_state *s, const int32_t *row, pha
     return wave;
 }
 
-/* One least-mean-squares step of each channel's offset and mains. */
-static void track_background(artefact_state *s, const int32_t *row, phasor at, uint32_t n) {
+/* One least-mean-squares step of each channel's offset and mains. The mains' error is limited to
+ * about half the hum, or EMG would be learnt as hum and go on sounding after the muscle relaxes. */
+static void track_background(const myo_artefact_config *config, artefact_state *s,
+                             const int32_t *row, uint32_t n) {
+    const phasor at = phasor_at(config, s->phase);
+    const int32_t least = (int32_t)(config->threshold / PULSE_OVER_HUM) + 2;
     const int32_t *error = over_background(s, row, at, n);
     int32_t *baseline = row_of(s, BASELINE, n);
     int32_t *sines = row_of(s, SINE, n), *cosines = row_of(s, COSINE, n);
     for (uint32_t c = 0; c < n; c++) {
-        const int32_t e = error[c];
-        baseline[c] += e; /* a sixteenth of the way to a value within 2^24 counts */
+        const int32_t size = magnitude(sines[c]) + magnitude(cosines[c]);
+        const int32_t e = clamp(error[c], size / (2 * TRACK_ONE) + least);
+        baseline[c] += error[c]; /* a sixteenth of the way to a value within 2^24 counts */
         sines[c] = clamp(sines[c] + e * at.sine / WAVE_ONE, HUM_MAX);
         cosines[c] = clamp(cosines[c] + e * at.cosine / WAVE_ONE, HUM_MAX);
     }
@@ -243,7 +252,7 @@ bool myo_artefact_process(const myo_artefact_config *config, void *state, int32_
     }
     if (++s->untracked >= config->track_samples) {
         s->untracked = 0;
-        track_background(s, row, phasor_at(config, s->phase), n_channels);
+        track_background(config, s, row, n_channels);
     }
     memcpy(row_of(s, HELD, n_channels), row, n_channels * sizeof *row);
     s->held_phase = s->phase;

@@ -12,7 +12,7 @@ from myohost._artefact_stage import Stage
 from myohost.conditioning import design_conditioning
 from myohost.recording import Recording
 
-__all__ = ["Artefacts", "find_pulses", "remove_artefacts"]
+__all__ = ["Artefacts", "bridge_artefacts", "find_pulses", "remove_artefacts"]
 
 _RANGES = {
     "blank_ms": (1, 100),
@@ -74,14 +74,24 @@ def remove_artefacts(recording: Recording, artefacts: Artefacts | None = None) -
     A recording without pulses is returned itself.
     """
     artefacts = artefacts or Artefacts()
-    if not len(find_pulses(recording, artefacts)):
+    bridged = bridge_artefacts(recording, artefacts)
+    if bridged is recording:
         return recording
-    # Pulses at 20 Hz have a line at 60 Hz, so the mains can be told only once they are gone.
-    emg, _ = _clean(recording, artefacts, 0.0)
-    mains_hz = min(design_conditioning(emg, recording.fs).notches_hz, default=0.0)
+    mains_hz = min(design_conditioning(bridged.emg, recording.fs).notches_hz, default=0.0)
     emg, blanked = _clean(recording, artefacts, mains_hz)
     emg[blanked] = np.nan
     return replace(recording, emg=emg)
+
+
+def bridge_artefacts(recording: Recording, artefacts: Artefacts | None = None) -> Recording:
+    """As `remove_artefacts`, but with each blank held level: what to look for the mains in.
+
+    Pulses at 20 Hz have a line at 60 Hz, so the mains can be told only once they are gone.
+    """
+    artefacts = artefacts or Artefacts()
+    if not len(find_pulses(recording, artefacts)):
+        return recording
+    return replace(recording, emg=_clean(recording, artefacts, 0.0)[0])
 
 
 def find_pulses(recording: Recording, artefacts: Artefacts | None = None) -> NDArray[np.int64]:

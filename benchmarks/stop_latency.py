@@ -24,7 +24,7 @@ def measure(driver, name, fault, trials):
     outcomes, spoiled = [], 0
     while len(outcomes) < trials and spoiled < 3 * trials:
         with Live(driver) as live:
-            live.start(bugs=name in ("overrun", "exception"))
+            live.start(bugs=name in ("overrun", "exception"), realtime=True)
             live.until_pulsing()
             time.sleep(PERIOD_S * len(outcomes) / trials)
             outcome = try_fault(live, fault)

@@ -105,7 +105,11 @@ class RehaStim2(Driver):
     def _receive(self, packet: Packet) -> str | None:
         if packet.command == Command.INIT:
             self._tell(packet.number, Command.INIT_ACK, b"\x00")
+            # Only an acknowledged command shows that the handshake arrived.
             self._connected = True
+            self._awaited.clear()
+            self._queued.clear()
+            self._queued.append((self._STOP, b""))
             return "it has reset" if self._begun else None
         if packet.command == Command.STIMULATION_ERROR:
             return _ERRORS.get(packet.data, f"stimulation error {packet.data.hex()}")

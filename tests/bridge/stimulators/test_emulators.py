@@ -7,6 +7,7 @@ from myobridge.stimulators._driver import Pulse, StimulatorFault
 from myobridge.stimulators._emulator import EmulatedPort
 from myobridge.stimulators._framing import Packet
 from myobridge.stimulators._p24 import P24, pulse_data
+from myobridge.stimulators._rehastim2 import RehaStim2
 from tests.bridge.stimulators.test_vectors import TWO_TRAINS, hx
 
 
@@ -109,3 +110,25 @@ def test_greeting_ends_a_pattern_that_another_program_left_running():
     assert device.mode == "none"
     with pytest.raises(StimulatorFault, match="not ready"):
         driver.fire([Pulse(0, 5, 100)], lambda: True)
+
+
+class SlowPort(EmulatedPort):
+    """Output leaves only at the next read, so discarding it loses it."""
+
+    unsent = b""
+
+    def write(self, data):
+        self.unsent += data
+
+    def discard_output(self):
+        self.unsent = b""
+
+    def read(self):
+        data, self.unsent = self.unsent, b""
+        return self._emulator.exchange(data, self._clock())
+
+
+def test_greeting_does_not_discard_its_own_handshake():
+    device = RehaStim2Emulator()
+    greet(RehaStim2(SlowPort(device, lambda: 0.0), [0], lambda name, frame: None), "", lambda: 0.0)
+    assert device.mode == "start"

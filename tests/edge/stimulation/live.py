@@ -85,7 +85,7 @@ class Live(ExitStack):
         self._run = self.enter_context(ExitStack())
         return self
 
-    def start(self, *, arm=True, bugs=False, **environment):
+    def start(self, *, arm=True, bugs=False, realtime=False, **environment):
         """Start the program and its amplifier, ending any from before."""
         self._run.close()
         wire = f"serial:{self.folder}/amplifier"
@@ -101,7 +101,7 @@ class Live(ExitStack):
         arguments = ["run", self.folder / "b.myob", "--source", wire, "--rig", self.rig]
         with (self.folder / "said").open("w") as said:
             self.process = process = subprocess.Popen(
-                [*program, *arguments, *["--arm"] * arm],
+                [*program, *arguments, *["--arm"] * arm, *["--no-realtime"] * (not realtime)],
                 stdin=self.terminal,
                 stdout=said,
                 stderr=said,

@@ -1,23 +1,19 @@
 """The closed loop in simulated time: person, core, controller, governor, driver and emulator."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from myobridge.stimulators import P24Emulator
 from myoedge import Pipeline, to_counts
 from myoedge.stimulation import Stimulation, parse_rig
+from myohost._demo.loop import rig_text
+from myohost.artefacts import Artefacts
+from myohost.decomposition._trains import align
 
 BLOCK_S = 0.008
-_CHANNEL = """
-[[channel]]
-index = {index}
-output = {gesture}
-pulse_us = 300
-min_ma = 4
-max_ma = 14
-ramp_ma_per_s = 40
-"""
 
 
 @dataclass(frozen=True)
@@ -39,10 +35,9 @@ class Run:
 
     def delays_s(self):
         """For each gesture: from its start to its first pulse, and from its end to the last."""
-        edges_s = np.flatnonzero(np.diff(self.intent, append=-1)) + 1
-        edges_s = edges_s / self.fs
+        edges_s = (np.flatnonzero(np.diff(self.intent, append=-1)) + 1) / self.fs
         delays = []
-        for start, stop, next_start in zip(edges_s[::2], edges_s[1::2], edges_s[2::2]):  # noqa: B905
+        for start, stop, next_start in sliding_window_view(edges_s, 3)[::2]:
             pulses = (self.pulses_s >= start) & (self.pulses_s < next_start)
             right = pulses & (self.pulse_channels == self.intent[round(start * self.fs)] - 1)
             first = self.pulses_s[right].min(initial=np.inf)
@@ -61,9 +56,13 @@ def script(repetitions, fs, seed, hold_s=2.5, rest_s=2.0):
 
 def close_loop(bundle, person, intent, *, rate_hz=20, connected=True):
     """Without `connected` the stimulator runs just the same, but its leads are off the person."""
-    channels = "".join(_CHANNEL.format(index=i, gesture=i + 1) for i in range(2))
-    rig = parse_rig(f'stimulator = "p24:emulator"\nrate_hz = {rate_hz}\n{channels}')
-    pipeline, device, blocks, block = Pipeline(bundle), P24Emulator(), [], round(BLOCK_S * person.fs)
+    rig = parse_rig(rig_text("emulator", rate_hz))
+    pipeline, device, blocks, block = (
+        Pipeline(bundle),
+        P24Emulator(),
+        [],
+        round(BLOCK_S * person.fs),
+    )
     now_s, given = 0.0, 0
     with Stimulation(rig, pipeline, arm=True, emulator=device, clock=lambda: now_s) as stimulation:
         for wanted in intent[::block].tolist():
@@ -76,7 +75,9 @@ def close_loop(bundle, person, intent, *, rate_hz=20, connected=True):
             for pulse in device.pulses[given:] if connected else ():
                 person.stimulate(pulse.time_s, pulse.channel, pulse.current_ma, pulse.width_us)
             given = len(device.pulses)
-            blocks.append(pipeline.process(to_counts(person.read(block, wanted), bundle.uv_per_count)))
+            blocks.append(
+                pipeline.process(to_counts(person.read(block, wanted), bundle.uv_per_count))
+            )
             stimulation.feed(
                 blocks[-1].outputs_q15,
                 samples=block,
@@ -97,3 +98,37 @@ def close_loop(bundle, person, intent, *, rate_hz=20, connected=True):
         np.array([pulse.channel for pulse in device.pulses]),
         state,
     )
+
+
+def agreement_between_pulses(bundle, run, calm_spikes, calm_truth):
+    """The median unit's agreement with the truth, within trains: over all that is not blanked, and
+    over the part of that in which the detector watches. Calm spikes tell which unit is which."""
+    blank = round(Artefacts().blank_ms * run.fs / 1000)
+    span = (bundle.n_taps - 1) * round(run.fs / 1000)
+    pulses = np.ceil(run.pulses_s * run.fs).astype(int)
+    masks = np.zeros((2, len(run.intent) + 100), bool)
+    for pulse, following in pairwise(pulses):
+        if following - pulse < 0.1 * run.fs:
+            masks[0, pulse + blank : following] = True
+            masks[1, pulse + blank + span + 1 : following - bundle.delay_samples - 1] = True
+    truths = {unit: _train(calm_truth, unit) for unit in np.unique(calm_truth[:, 0])}
+    scores = []
+    for unit in range(bundle.n_units):
+        calm = _train(calm_spikes, unit)
+        fits = {true: align(train, calm, run.fs) for true, train in truths.items()}
+        true = max(fits, key=lambda true: fits[true][0])
+        expected, found = _train(run.true_spikes, true) + fits[true][1], _train(run.spikes, unit)
+        scores.append([_agreement(expected[m[expected]], found[m[found]]) for m in masks])
+    scores = np.reshape(scores, (-1, 2))
+    scores = scores[~np.isnan(scores).any(axis=1)]
+    return np.median(scores, axis=0) if len(scores) else np.full(2, np.nan)
+
+
+def _train(spikes, unit):
+    return spikes[spikes[:, 0] == unit, 1]
+
+
+def _agreement(expected, found):
+    """Within one sample. NaN for a unit that hardly fired."""
+    matched = np.isin(found, expected[:, None] + [-1, 0, 1]).sum()
+    return matched / (len(expected) + len(found) - matched) if len(expected) >= 5 else np.nan

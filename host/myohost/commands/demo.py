@@ -1,0 +1,31 @@
+"""`myohost demo`."""
+
+from pathlib import Path
+
+import click
+
+
+@click.command()
+@click.option(
+    "-o",
+    "--output",
+    type=click.Path(file_okay=False, path_type=Path),
+    default="demo",
+    show_default=True,
+    metavar="DIR",
+    help="Folder to write into. An earlier demo's files there are replaced.",
+)
+@click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Picks the person.")
+def command(output: Path, seed: int) -> None:
+    """Run the whole chain on a simulated person.
+
+    Simulates, trains, flashes, streams and stimulates, over pseudo-terminals and with emulated
+    devices, then writes a plot and a report. It touches no hardware and no network.
+    """
+    from myohost._demo import run_demo
+    from myohost._progress import progress_bar
+
+    output.mkdir(parents=True, exist_ok=True)
+    with progress_bar() as progress:
+        story = run_demo(output, seed, progress)
+    click.echo(story)

@@ -1,23 +1,19 @@
 """How `myoedge stop` and `myoedge arm` reach a run: two Unix sockets for each run.
 
 Connecting is the whole request, so there is nothing to parse. The answer is one line. Any local
-user may stop a run; only its owner may arm it. This module must stay quick to import.
+user may stop a run; only its owner may arm it.
 """
 
 import errno
 import os
 import select
 import socket
-import stat
-from collections.abc import Iterator
 from contextlib import ExitStack, suppress
 from pathlib import Path
 
 from myobridge.errors import InputError, MyoError
+from myoedge._early_stop import VARIABLE, find_sockets, own_folder
 
-_VARIABLE = "MYOEDGE_RUN_DIR"
-# Not TMPDIR or XDG_RUNTIME_DIR: a service and a login shell disagree about those.
-_SHARED = Path("/tmp")
 _ANSWER_S = 5.0
 
 
@@ -42,7 +38,7 @@ class RunSockets:
     """The run's end. No call blocks."""
 
     def __init__(self) -> None:
-        folder = Path(os.environ.get(_VARIABLE) or _SHARED / f"myoedge-{os.getuid()}")
+        folder = Path(own_folder())
         name = f"{os.getpid()}-{os.urandom(2).hex()}"
         self._paths = {kind: folder / f"{name}.{kind}" for kind in ("stop", "arm")}
         self._sockets = {kind: socket.socket(socket.AF_UNIX) for kind in self._paths}
@@ -57,7 +53,7 @@ class RunSockets:
             self.close()
             raise InputError(
                 f"cannot listen for `myoedge stop` in {folder}: {error.strerror or error}. "
-                f"Set {_VARIABLE} to a short path of your own, for the run and for `myoedge stop`."
+                f"Set {VARIABLE} to a short path of your own, for the run and for `myoedge stop`."
             ) from error
 
     @property
@@ -82,38 +78,28 @@ def _prepare(folder: Path) -> None:
         folder.chmod(0o755)
     if folder.lstat().st_uid != os.getuid():
         raise PermissionError(errno.EACCES, "it belongs to another user")
-    for path in [*_sockets_in(folder, "stop"), *_sockets_in(folder, "arm")]:
-        if not _listening(path):
-            path.unlink(missing_ok=True)
+    for _, path in [*find_sockets("stop"), *find_sockets("arm")]:
+        if Path(path).parent == folder and not _listening(path):
+            Path(path).unlink(missing_ok=True)
 
 
-def _sockets_in(folder: Path, kind: str) -> Iterator[Path]:
-    for path in sorted(folder.glob(f"[0-9]*-????.{kind}")):
-        with suppress(OSError):
-            if stat.S_ISSOCK(path.lstat().st_mode):
-                yield path
-
-
-def _listening(path: Path) -> bool:
+def _listening(path: str) -> bool:
     """A datagram socket cannot connect, and so asks nothing, but its error tells live from dead."""
     with socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as probe:
-        return probe.connect_ex(str(path)) not in (errno.ECONNREFUSED, errno.ENOENT)
+        return probe.connect_ex(path) not in (errno.ECONNREFUSED, errno.ENOENT)
 
 
-def _runs(kind: str) -> list[tuple[int, Path]]:
-    chosen = os.environ.get(_VARIABLE)
-    folders = [Path(chosen)] if chosen else sorted(_SHARED.glob("myoedge-[0-9]*"))
-    named = [(p.name.partition("-")[0], p) for f in folders for p in _sockets_in(f, kind)]
-    return [(int(pid), path) for pid, path in named if pid.isdecimal() and _listening(path)]
+def _runs(kind: str) -> list[tuple[int, str]]:
+    return [(pid, path) for pid, path in find_sockets(kind) if _listening(path)]
 
 
-def _ask(paths: list[Path]) -> list[str | None]:
+def _ask(paths: list[str]) -> list[str | None]:
     """Every request is made before any answer is awaited, so a frozen run delays no other."""
     with ExitStack() as stack:
         connections = [stack.enter_context(socket.socket(socket.AF_UNIX)) for _ in paths]
         for connection, path in zip(connections, paths, strict=True):
             connection.settimeout(_ANSWER_S)
-            connection.connect_ex(str(path))
+            connection.connect_ex(path)
         return [_answer(connection) for connection in connections]
 
 

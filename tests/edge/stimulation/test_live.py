@@ -15,11 +15,9 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="stimulation nee
 ATTEMPTS = 8
 QUICK = {
     "stalled stream": "p24",
-    "flat electrode": "rehastim2",
     "SIGKILL": "rehastim2",
     "SIGSTOP, later SIGCONT": "p24",
     "SIGSTOP for 10 ms": "p24",
-    "key": "p24",
 }
 
 
@@ -89,6 +87,7 @@ def test_stop_and_arm_commands_and_the_typed_word():
         wait_for(lambda: resumed(lambda: myoedge("arm")), "myoedge arm")
 
 
+@pytest.mark.slow
 def test_a_restart_comes_up_disarmed_unless_a_person_ended_the_last_run():
     with Live() as live:
         live.start()
@@ -107,7 +106,6 @@ def test_a_restart_comes_up_disarmed_unless_a_person_ended_the_last_run():
         assert live.events("state")[0]["state"] == "waiting"
 
 
-@pytest.mark.slow
 def test_a_systemd_service_never_arms_itself():
     with Live() as live:
         live.start(SYSTEMD_EXEC_PID=str(os.getpid()))

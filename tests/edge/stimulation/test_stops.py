@@ -17,7 +17,7 @@ from myobridge import InputError
 from myobridge._pseudo_terminal import PseudoTerminal
 from myobridge.stimulators import _connect
 from myobridge.stimulators._driver import StimulatorFault
-from myoedge import _run_sockets
+from myoedge import _early_stop, _run_sockets
 from myoedge._run_sockets import RunSockets
 from myoedge.stimulation import Stimulation, parse_rig, stop_all
 from myoedge.stimulation._stops import stop_line
@@ -31,7 +31,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="stimulation nee
 def folder(monkeypatch):
     """Stands in for /tmp, so that no run but the test's own can be found."""
     with tempfile.TemporaryDirectory(dir="/tmp") as name:
-        monkeypatch.setattr(_run_sockets, "_SHARED", Path(name))
+        monkeypatch.setattr(_early_stop, "_SHARED", name)
         monkeypatch.delenv("MYOEDGE_RUN_DIR", raising=False)
         yield Path(name)
 
@@ -41,9 +41,18 @@ def test_stop_says_so_when_it_reached_nothing(myoedge):
     assert "no such run" in myoedge("arm", code=1).output
 
 
-def test_stop_starts_without_numpy():
-    code = "import sys, myoedge.cli, myoedge.commands.stop; sys.exit('numpy' in sys.modules)"
-    subprocess.run([sys.executable, "-c", code], check=True)
+def test_the_early_stop_needs_no_heavy_import(folder, monkeypatch):
+    monkeypatch.setenv("MYOEDGE_RUN_DIR", str(folder))
+    code = """
+import sys
+from myoedge._early_stop import stop_early
+stop_early()
+assert not {"click", "socket", "numpy"} & set(sys.modules)
+"""
+    with closing(RunSockets()) as run:
+        subprocess.run([sys.executable, "-c", code], check=True)
+        (request,) = run.requests("stop")
+        request.answer("latched")
 
 
 def test_a_frozen_run_holds_up_no_other_and_finds_the_stop_later(myoedge, monkeypatch):

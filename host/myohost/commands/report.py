@@ -1,0 +1,96 @@
+"""`myohost report`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from myobridge.errors import InputError
+from myoedge._atomic import check_destinations
+from myoedge._table import printable
+from myohost.commands._options import recording_options
+
+if TYPE_CHECKING:
+    from myohost.recording import Recording
+
+_FILE = click.Path(path_type=Path)
+
+
+@click.command(short_help="Show units, a bundle or a run as one HTML page.")
+@click.argument("results", metavar="RESULT...", nargs=-1, required=True, type=_FILE)
+@click.option("-o", "--output", required=True, type=_FILE, metavar="R.html", help="File to write.")
+@click.option(
+    "--recording",
+    type=_FILE,
+    metavar="REC",
+    help="Show the units in this recording. [default: the one they came from, if it is found]",
+)
+@recording_options
+def command(
+    results: tuple[Path, ...], output: Path, recording: Path | None, reading: dict[str, Any]
+) -> None:
+    """Write one HTML page that needs no other file. Its top lines give the verdicts.
+
+    \b
+    Each RESULT is one of:
+      UNITS.npz  from `myohost decompose` or `edit`
+      B.myob     from `myohost train`, with B.training.json beside it
+      RUN.json   from `myoedge run --summary`, with the run's tables and log
+
+    \b
+    Example:
+      myohost report leg.myob run.json --recording test.npz -o leg.html
+    """
+    from myohost._progress import progress_bar
+    from myohost.report import write_report
+
+    check_destinations([output], [*results, recording])
+    signals = _recording(results, output, recording, reading)
+    with progress_bar() as progress:
+        verdicts = write_report(output, results, recording=signals, progress=progress)
+    for line in [*verdicts, f"Wrote {output}"]:
+        click.echo(printable(line))
+
+
+def _recording(
+    results: tuple[Path, ...], output: Path, given: Path | None, reading: dict[str, Any]
+) -> "Recording | None":
+    """The one that was asked for; else the results' own, without which the page is only thinner."""
+    from myoedge import Bundle
+    from myohost.commands.edit import _how_to_read as how_to_read
+    from myohost.decomposition import read_units
+    from myohost.formats import read_recording
+    from myohost.formats._native import holds_units
+
+    units = [path for path in results if holds_units(path)]
+    bundles = [path for path in results if path.suffix.lower() == ".myob" and path.is_file()]
+    if given is None and len(units + bundles) != 1:
+        return None
+    decomposition = read_units(units[0]) if units else None
+    try:
+        if decomposition:
+            how = how_to_read(units[0], decomposition, given, reading)
+        else:
+            how = reading | {"path": given or _trained_on(bundles[0])}
+        recording = read_recording(**how)
+        for bundle in map(Bundle.load, bundles):
+            bundle.check_source(recording.fs, recording.n_channels, recording.source)
+    except InputError as error:
+        if given or reading:
+            raise
+        click.echo(f"Going on without the recording. {error}", err=True)
+        return None
+    check_destinations([output], [how["path"]])
+    return recording
+
+
+def _trained_on(path: Path) -> Path:
+    """The bundle's first recording, if it lies beside it or in the working folder."""
+    from myohost.training import TrainingSummary, summary_path
+
+    summary = summary_path(path)
+    for name in TrainingSummary.load(summary).sources[:1] if summary.is_file() else []:
+        for place in (path.parent / Path(name).name, Path(Path(name).name)):
+            if place.is_file():
+                return place
+    raise InputError(f"{path}: its recording is not beside it. Name one with --recording.")

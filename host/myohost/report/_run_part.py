@@ -1,0 +1,128 @@
+"""The page of a live run."""
+
+import hashlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from myoedge.live import RunSummary
+from myoedge.live._summary import spans
+from myohost.report._page import Part, Section, Table, Verdict, counted, image
+from myohost.report._run_files import RunFiles, read_run
+from myohost.report._run_plots import draw_run, plot_latency
+
+_USUAL_ENDS = ("end of stream", "duration", "stopped")
+_MAX_ROWS = 200
+
+
+def run_part(path: Path, digests: dict[str, str]) -> Part:
+    """`digests` has the SHA-256 of each bundle on the same page, by its name."""
+    run = read_run(path)
+    summary = run.summary
+    text = f"{summary.bundle or 'Recorded'} from {summary.source}, started {summary.started}."
+    sections = [Section("Timeline", text, image(draw_run(run)))]
+    if summary.latency_histogram:
+        text = "From a block's arrival to its output, on the machine that ran it."
+        sections.append(Section("Latency", text, image(plot_latency(summary))))
+    if run.log:
+        sections.append(_stimulation(run))
+    if events := sorted(_events(run)):
+        rows = [[f"{sample / summary.fs:.2f}", *rest] for sample, *rest in events[:_MAX_ROWS]]
+        text = f"The first {len(rows)} of {len(events)}." if len(events) > len(rows) else ""
+        table = Table(["Stream time (s)", "What", "Detail"], rows, ["What", "Detail"])
+        sections.append(Section("Losses, faults and changes of state", text, table=table))
+    return Part("Run", path.name, _verdict(run, digests), list(_tiles(run)), sections)
+
+
+def _verdict(run: RunFiles, digests: dict[str, str]) -> Verdict:
+    summary = run.summary
+    problems = [*_stream_problems(summary)]
+    causes = dict.fromkeys(str(entry.details.get("detail")) for entry in run.entries("fault"))
+    problems += [f"Stimulation fault: {cause.rstrip('.')}." for cause in causes]
+    notes = list(run.notes)
+    if not digests:
+        notes += _about_bundle(run)
+    elif summary.bundle_sha256 not in digests.values():
+        notes.append(f"This run did not use {' or '.join(digests)}, but another bundle.")
+    if problems:
+        return Verdict("bad", "The run had faults", problems + notes)
+    if "stimulation_log" in summary.files and not run.log:
+        return Verdict("plain", "The stream was clean; stimulation is not known", notes)
+    clean = f"{summary.duration_s:.1f} s with no lost or late samples and no faults."
+    return Verdict("good", "The run was clean", [clean, *notes])
+
+
+def _about_bundle(run: RunFiles) -> list[str]:
+    """The verdict on the run's bundle, if that very bundle is at hand."""
+    path = run.find(run.summary.bundle) if run.summary.bundle else None
+    if path is None or hashlib.sha256(path.read_bytes()).hexdigest() != run.summary.bundle_sha256:
+        return []
+    from myohost.report._training_part import bundle_verdict  # brings in scikit-learn
+
+    verdict = bundle_verdict(path)
+    return [f"Its bundle, {path.name}, is {verdict.headline.lower()}. {' '.join(verdict.reasons)}"]
+
+
+def _stream_problems(summary: RunSummary) -> Iterator[str]:
+    if summary.ended not in _USUAL_ENDS:
+        yield f"It ended in an error: {summary.ended}"
+    if not summary.samples:
+        yield "No samples arrived."
+    counts = {
+        "lost": summary.lost_samples,
+        "decoded late": summary.late_samples,
+        "frozen": summary.frozen_samples,
+        "repeated": summary.repeated_samples,
+    }
+    for what, count in counts.items():
+        if count:
+            percent = 100 * count / max(summary.samples, 1)
+            yield f"{counted(count, 'sample')} {what} ({percent:.2g} %)."
+    if summary.flat_channels:
+        yield f"Flat at some time: channels {spans(summary.flat_channels)}."
+    if summary.saturated_channels:
+        yield f"Saturated at some time: channels {spans(summary.saturated_channels)}."
+    if summary.clipped:
+        yield f"{counted(summary.clipped, 'value')} clipped inside the core."
+    told = ("loss", "repeat", "frozen", "channels")
+    yield from {f.kind: f.message for f in reversed(summary.faults) if f.kind not in told}.values()
+
+
+def _tiles(run: RunFiles) -> Iterator[tuple[str, str]]:
+    summary = run.summary
+    yield f"{summary.duration_s:.1f} s", f"{summary.n_channels} channels, {summary.fs:g} Hz"
+    yield str(summary.lost_samples), "samples lost"
+    if "p99" in summary.latency_ms:
+        yield f"{summary.latency_ms['p99']:.2f} ms", "latency, 99th percentile"
+    if summary.discharges:
+        yield (
+            str(sum(summary.discharges)),
+            f"discharges, {counted(len(summary.discharges), 'unit')}",
+        )
+    if run.log:
+        sent = sum(bool(pulse.details.get("sent")) for pulse in run.entries("pulse"))
+        yield str(sent), "pulses sent"
+
+
+def _stimulation(run: RunFiles) -> Section:
+    start, pulses = run.log[0].details, [pulse.details for pulse in run.entries("pulse")]
+    rows = []
+    for channel in start["rig"]["channels"]:
+        own = [pulse for pulse in pulses if pulse["channel"] == channel["index"]]
+        peak_ma = max((pulse["current_ma"] for pulse in own), default=0)
+        limits = [f"{channel[key]:g}" for key in ("max_ma", "pulse_us")]
+        rows.append([channel["index"], len(own), f"{peak_ma:g}", *limits])
+    text = f"{start['rig']['stimulator']} at {start['rig']['rate_hz']:g} Hz."
+    if not start["arm"]:
+        text += " The run had no --arm: these pulses were worked out, and none was sent."
+    header = ["Channel", "Pulses", "Highest (mA)", "Limit (mA)", "Width (µs)"]
+    return Section("Stimulation", text, table=Table(header, rows))
+
+
+def _events(run: RunFiles) -> Iterator[tuple[int, str, str]]:
+    for fault in run.summary.faults:
+        times = f" ({fault.count} times)" if fault.count > 1 else ""
+        yield fault.sample, fault.kind, fault.message + times
+    for entry in run.entries("state", "fault", "refusal", "rest", "damaged"):
+        details = entry.details
+        about = f"channel {details['channel']}" if "channel" in details else details.get("detail")
+        yield entry.sample, f"stimulation: {details.get('state', entry.event)}", str(about or "")

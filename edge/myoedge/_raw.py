@@ -27,7 +27,6 @@ _CRC = struct.Struct("<I")
 _TYPES: dict[bytes, np.dtype[Any]] = {
     b"h": np.dtype("<i2"),
     b"i": np.dtype("<i4"),
-    b"f": np.dtype("<f4"),
 }
 
 
@@ -44,12 +43,9 @@ def header_bytes(n_channels: int, fs: float, uv_per_count: float) -> bytes:
     return _sealed(_HEADER.pack(_MAGIC, _VERSION, n_channels, fs, uv_per_count))
 
 
-def chunk_bytes(first_sample: int, counts: NDArray[Any]) -> bytes:
+def chunk_bytes(first_sample: int, counts: NDArray[np.int32]) -> bytes:
     """Consecutive rows, in the narrowest type that holds them."""
-    if counts.dtype.kind == "f":
-        code = b"f"
-    else:
-        code = b"h" if counts.min() >= -(2**15) and counts.max() < 2**15 else b"i"
+    code = b"h" if counts.min() >= -(2**15) and counts.max() < 2**15 else b"i"
     samples = counts.astype(_TYPES[code]).tobytes()
     head = _CHUNK.pack(_CHUNK_MAGIC, first_sample, len(counts), code, zlib.crc32(samples))
     return _sealed(head) + samples

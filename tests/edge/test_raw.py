@@ -11,9 +11,9 @@ PARTS = [
     header_bytes(2, 2048.0, 0.5),
     chunk_bytes(0, np.array([[1, -2], [32767, -32768]])),
     chunk_bytes(3, np.array([[2**23 - 1, -(2**23)]])),
-    chunk_bytes(4, np.array([[0.25, -1.5]])),
+    chunk_bytes(4, np.array([[5, -3]])),
 ]
-EMG = 0.5 * np.array([[1, -2], [32767, -32768], [np.nan] * 2, [2**23 - 1, -(2**23)], [0.25, -1.5]])
+EMG = 0.5 * np.array([[1, -2], [32767, -32768], [np.nan] * 2, [2**23 - 1, -(2**23)], [5, -3]])
 
 
 @pytest.fixture

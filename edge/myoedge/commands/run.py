@@ -50,7 +50,8 @@ def command(bundle: Path | None, store: Path | None, rig: Path | None, **options
         from myoedge.stimulation import load_rig
 
         options["rig"] = load_rig(rig)
-    click.echo(run(loaded, show=sys.stderr, **options))
+    stdout_is_taken = Path("/dev/stdout") in options.values()
+    click.echo(run(loaded, show=sys.stderr, **options), err=stdout_is_taken)
 
 
 def _load(bundle: Path | None, store: Path | None, arm: bool) -> "Bundle":

@@ -119,11 +119,9 @@ class RunSummary:
             "Samples": f"{self.samples}, of which {self.lost_samples} lost"
             + _mention(self.late_samples, "late")
             + _mention(self.frozen_samples, "frozen"),
-            "Stream": (
-                _mention(self.stalls, "stalls")
-                + _mention(self.reconnects, "reconnections")
-                + _mention(self.repeated_samples, "repeated samples dropped")
-            ).removeprefix(", "),
+            "Repeats dropped": self.repeated_samples and f"{self.repeated_samples} samples",
+            "Stalls": self.stalls,
+            "Reconnections": self.reconnects,
             "Flat channels": spans(self.flat_channels),
             "Saturated channels": spans(self.saturated_channels),
             "Clipped values": self.clipped,

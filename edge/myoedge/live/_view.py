@@ -42,8 +42,8 @@ def _keep_drawing(panel: "Panel", tally: Tally, file: TextIO, done: threading.Ev
             last_round = done.wait(_REDRAW_S)
             lines = [printable(tally.notices.popleft()) for _ in range(len(tally.notices))]
             if has_panel:
-                columns, rows = os.get_terminal_size(file.fileno())
-                below = [] if last_round else panel.lines((columns or 80) - 1, (rows or 24) - 1)
+                columns, rows = _size_of(file)
+                below = [] if last_round else panel.lines(columns - 1, rows - 1)
                 up = f"\r\x1b[{height}A" if height else "\r"
                 text = "".join(f"{line}{_ERASE_LINE_END}\n" for line in lines + below)
                 file.write(up + text + _ERASE_BELOW)
@@ -51,6 +51,15 @@ def _keep_drawing(panel: "Panel", tally: Tally, file: TextIO, done: threading.Ev
             else:
                 file.write("".join(f"{line}\n" for line in lines))
             file.flush()
+
+
+def _size_of(terminal: TextIO) -> tuple[int, int]:
+    """A serial console may not know its size."""
+    try:
+        columns, rows = os.get_terminal_size(terminal.fileno())
+    except OSError:
+        columns = rows = 0
+    return columns or 80, rows or 24
 
 
 class Panel:

@@ -8,17 +8,20 @@ import time
 import numpy as np
 
 from myobridge.amplifiers import Absent, Block, EndOfStream, Source, Stream
+from myohost.quantise import Features, build_bundle
 from myohost.training import _decoder
-from tests.edge.bundles import UV_PER_COUNT, counts_of, toy_bundle, toy_recording
+from tests.edge.bundles import UV_PER_COUNT, counts_of, oracle_decomposition, toy_recording
 
 STREAM = Stream(2048.0, 8, 16, UV_PER_COUNT)
 PATIENCE_S = 60
 
 
 @functools.cache
-def decoding_bundle(n_channels=8, n_units=3):
+def decoding_bundle(n_channels=8, n_units=3, n_taps=8):
     """Its one output, `effort`, follows the discharge count of unit 0."""
-    bundle = toy_bundle(toy_recording(n_channels=n_channels, n_units=n_units))
+    recording = toy_recording(n_channels=n_channels, n_units=n_units)
+    units = oracle_decomposition(recording, n_taps=n_taps)
+    bundle = build_bundle(units, recording, features=Features())
     payload = _decoder.pack(
         [(0, 0, 16, 0)],
         [(0, 0, np.array([32.0]))],

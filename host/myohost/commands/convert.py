@@ -34,7 +34,7 @@ def command(path: Path, output: Path, recording: Path | None, reading: dict[str,
       myohost convert units.npz -o for_muedit.mat
     """
     from myohost import formats
-    from myohost.commands.edit import _how_to_read as how_to_read
+    from myohost.commands._units import how_to_read
     from myohost.decomposition import read_units
     from myohost.formats._native import holds_units
 

@@ -57,7 +57,7 @@ def _recording(
 ) -> "Recording | None":
     """The one that was asked for; else the results' own, without which the page is only thinner."""
     from myoedge import Bundle
-    from myohost.commands.edit import _how_to_read as how_to_read
+    from myohost.commands._units import how_to_read
     from myohost.decomposition import read_units
     from myohost.formats import read_recording
     from myohost.formats._native import holds_units

@@ -48,7 +48,7 @@ def _stacked_grids(recording: Recording) -> Sequence[Grid]:
     return [Grid("not stated", np.arange(recording.n_channels)[:, None])]
 
 
-def _coordinates(grid: Grid) -> NDArray[np.float64]:
+def _coordinates(grid: Grid) -> NDArray[np.floating]:
     return np.argwhere(grid.layout >= 0)[np.argsort(grid.layout[grid.layout >= 0])] + 1.0
 
 

@@ -43,5 +43,11 @@ def results(tmp_path_factory, myoedge, contraction, two_units):
     (folder / "rig.toml").write_bytes((ROOT / "tests/golden/rig/minimal.toml").read_bytes())
     files = {"spikes": "s.tsv", "outputs": "o.tsv", "summary": "run.json", "rig": "rig.toml"}
     options = [f"--{option}={folder / name}" for option, name in files.items()]
-    myoedge("run", folder / "leg.myob", f"--source=file:{folder / 'trial.npz'}", *options)
+    myoedge(
+        "run",
+        folder / "leg.myob",
+        f"--source=file:{folder / 'trial.npz'}",
+        "--no-realtime",
+        *options,
+    )
     return folder

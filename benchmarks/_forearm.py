@@ -55,7 +55,7 @@ def _count(train, test, seed, folder, jobs):
     """Filters, scaling and thresholds come from `train` alone."""
     plan = split(train, hold_out=False)
     tasks = Joined(train, [task.spans for task in plan.tasks])
-    job = Job(common_conditioning(tasks), "ckc", seed, None)
+    job = Job(common_conditioning(tasks, None), "ckc", seed, None)
     found = decompose_tasks(
         tasks, job, cache=folder, scheduler=None, jobs=jobs, progress=no_progress
     )

@@ -71,7 +71,7 @@ _CACHE = "myohost-cache"
     default=True,
     help="Remove stimulation artefacts, here and on the board.  [default: yes]",
 )
-@click.option("--blank-ms", type=float, help="The least time to blank after each pulse.")
+@click.option("--blank-ms", type=float, help="Time to blank from each pulse on.  [default: 25]")
 @click.option("--seed", type=int, help="The same seed gives the same bundle.  [default: 0]")
 @click.option("--jobs", type=int, help="Local processes.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Decompose on this Dask cluster.")

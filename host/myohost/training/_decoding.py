@@ -18,9 +18,9 @@ from myohost.training._windows import COUNT_SCALE, Dataset, Windows
 _MIN_WINDOWS = 20
 _TARGET_CLUSTERS = 8
 # Units are cross-validated on data that their filters were fitted to, which flatters them. So
-# they must take away this share of amplitude's error, and this much score, to be chosen over it.
+# leaning on them more must take away this share of the error, and gain this much score.
 _LEAST_ERROR_SAVED = 0.1
-_LEAST_GAIN = 0.002
+_LEAST_GAIN = 0.01
 
 
 def make_examples(windows: Windows, n_units: int, source: str) -> Examples:
@@ -107,10 +107,12 @@ def fit_decoder(
 
 
 def _best_features(fits: dict[str, Fit]) -> str:
-    baseline = fits["amplitude"].score
-    best = max(fits, key=lambda name: fits[name].score)
-    needed = max(_LEAST_ERROR_SAVED * (1 - baseline), _LEAST_GAIN)
-    return best if fits[best].score - baseline >= needed else "amplitude"
+    best = "amplitude"
+    for name in ("both", "units"):
+        needed = max(_LEAST_ERROR_SAVED * (1 - fits[best].score), _LEAST_GAIN)
+        if name in fits and fits[name].score >= fits[best].score + needed:
+            best = name
+    return best
 
 
 def score_held_out(

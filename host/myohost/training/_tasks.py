@@ -19,7 +19,7 @@ import myohost.decomposition
 from myobridge.errors import InputError, MyoError
 from myoedge._atomic import StrPath
 from myohost._progress import Progress, no_progress
-from myohost.artefacts import Artefacts, remove_artefacts
+from myohost.artefacts import Artefacts, bridge_artefacts, remove_artefacts
 from myohost.conditioning import Conditioning, design_conditioning
 from myohost.decomposition import Decomposition, decompose, read_units, write_units
 from myohost.recording import Recording
@@ -67,8 +67,10 @@ def _seamless(pieces: list[Any], seam: int) -> Any:
     return joined
 
 
-def common_conditioning(tasks: Sequence[Recording]) -> Conditioning:
+def common_conditioning(tasks: Iterable[Recording], artefacts: Artefacts | None) -> Conditioning:
     """The notches that half the tasks call for, so that one more task seldom changes them."""
+    if artefacts is not None:  # the harmonics of a pulse train would pass for mains
+        tasks = (bridge_artefacts(task, artefacts) for task in tasks)
     designs = [design_conditioning(task.emg, task.fs) for task in tasks]
     votes = Counter(hz for design in designs for hz in design.notches_hz)
     most = max(len(design.notches_hz) for design in designs)

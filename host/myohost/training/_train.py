@@ -92,7 +92,8 @@ def train(
 
     found = list(ready.values())
     if not found:
-        job = Job(common_conditioning(joined), options.method, options.seed, options.artefacts)
+        conditioning = common_conditioning(joined, options.artefacts)
+        job = Job(conditioning, options.method, options.seed, options.artefacts)
         found = decompose_tasks(
             joined, job, cache=cache, scheduler=scheduler, jobs=jobs, progress=progress
         )
@@ -164,7 +165,7 @@ class _Run:
                 export.bundle, export.decoder, self.dataset, note, self.progress
             )
         units = self._describe_units(export, task_names)
-        decoder = export.decoder and self._describe_decoder(export.decoder)
+        decoder = self._describe_decoder(export.decoder) if export.decoder else None
         fit_to_flash, reasons = verdict(units, len(task_names), decoder, held_out, options)
         summary = TrainingSummary(
             bundle_sha256=hashlib.sha256(export.bundle.data).hexdigest(),

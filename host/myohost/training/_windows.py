@@ -19,8 +19,8 @@ COUNT_SCALE = 16
 class Windows:
     """Every window of some recordings, in order. Only those that are `usable` are fitted or scored.
 
-    A usable window lies wholly in the wanted part and has a truth: one label throughout, or the
-    target at its last sample.
+    A usable window lies wholly in the wanted part, has no lost samples, and has a truth: one label
+    throughout, or the target at its last sample.
     """
 
     features: Array
@@ -60,6 +60,8 @@ class Dataset:
         last = decoded.window_ends - recording.first_sample
         first = last + 1 - bundle.window_samples
         usable = _steady(part, first, last) & ((part[last] == HELD_OUT) == held_out)
+        lost = np.isnan(recording.emg).all(axis=1)
+        usable &= _steady(lost, first, last) & ~lost[last]
         label = np.full(len(last), -1) if recording.label is None else recording.label[last]
         truth: Array = label
         if self.goal == "label" and recording.label is not None:

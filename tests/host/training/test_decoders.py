@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 from sklearn.discriminant_analysis import LinearDiscriminantAnalysis
 
 from myohost.training import _decoder
+from myohost.training._decoding import _best_features
 from myohost.training._fixed_point import quantise_decoder, run_decoder
-from myohost.training._models import Examples, fit, score, search
+from myohost.training._models import Examples, Fit, fit, score, search
 from myohost.training._network import Dense, Gate, Gaussian, Network, Scaling, Tanh
 
 GOLDEN = Path(__file__).parents[2] / "golden" / "decoder"
@@ -89,6 +90,20 @@ def test_debouncing_is_the_same_in_c(winners, debounce):
     network = Network(scaling, None, Dense(np.eye(3), np.zeros(3)), np.array([0, 4, 9]))
     features, gate = 20 * np.eye(3, dtype=np.int16)[winners], Gate(0.5, debounce)
     assert np.array_equal(run_decoder(network, gate, features), network.stream(features, gate))
+
+
+@pytest.mark.parametrize(
+    ("scores", "chosen"),
+    [
+        ((0.992, 0.995, 1.0), "amplitude"),
+        ((0.5, 0.53, 0.54), "amplitude"),
+        ((0.8, 0.95, 0.955), "both"),
+        ((0.8, 0.85, 0.95), "units"),
+    ],
+)
+def test_units_must_win_clearly_to_be_relied_on(scores, chosen):
+    fits = [Fit(None, {}, value) for value in scores]
+    assert _best_features(dict(zip(("amplitude", "both", "units"), fits, strict=True))) == chosen
 
 
 def golden_networks():

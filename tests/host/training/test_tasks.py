@@ -1,12 +1,14 @@
-import shutil
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from myobridge import InputError
+from myohost.artefacts import Artefacts
+from myohost.conditioning import Conditioning
 from myohost.recording import Recording
-from myohost.training import TrainingOptions, _tasks, train
+from myohost.simulation import Person, simulate_gestures
+from myohost.training import _tasks, train
 from myohost.training._split import Span
 from tests.host.training.wrist import wrist_task
 
@@ -44,10 +46,18 @@ def test_a_crashed_run_resumes_and_a_damaged_entry_is_made_again(wrist, tmp_path
     assert decomposed[2:] == [wrist[0].source]
 
 
-def test_another_seed_is_not_served_from_the_cache(wrist, trained, cache, tmp_path, decomposed):
-    copy = shutil.copytree(cache, tmp_path / "copy")
-    train(wrist, TrainingOptions(seed=1), cache=copy, jobs=1)
-    assert len(decomposed) == 2
+def test_whatever_shapes_the_units_changes_the_cache_key(wrist):
+    task, job = wrist[0], _tasks.Job(Conditioning(1000), "ckc", 0, None)
+    changes = {
+        "conditioning": Conditioning(1000, notches_hz=(50,)),
+        "method": "fastica",
+        "seed": 1,
+        "artefacts": Artefacts(),
+    }
+    keys = [replace(job, **{name: value}).key(task) for name, value in changes.items()]
+    keys += [job.key(each) for each in (task, wrist[1], replace(task, first_sample=5))]
+    assert len(set(keys)) == len(keys)
+    assert job.key(replace(task, source="renamed")) == job.key(task)
 
 
 def test_pieces_are_joined_without_a_step():
@@ -97,3 +107,11 @@ def test_a_cluster_without_workers_or_that_has_gone_is_reported(wrist, monkeypat
             train(wrist, scheduler=address)
     with pytest.raises(InputError, match="cannot reach"):
         train(wrist, scheduler=address)
+
+
+def test_pulses_are_not_taken_for_mains():
+    person = Person(grid=(2, 4), n_units=12)
+    recording = simulate_gestures(1, stimulation_ma=10, person=person)
+    notches = _tasks.common_conditioning([recording], Artefacts()).notches_hz
+    assert 50 in notches
+    assert all(hz % 50 == 0 for hz in notches)

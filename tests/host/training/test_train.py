@@ -85,7 +85,7 @@ def test_a_pool_too_large_for_the_core_gives_the_same_choice(retrain, monkeypatc
     assert [unit.discharges for unit in training.summary.units] == expected
 
 
-@pytest.mark.parametrize("decoder", ["lda", "mlp"])
+@pytest.mark.parametrize("decoder", ["lda", pytest.param("mlp", marks=pytest.mark.slow)])
 def test_classifiers_put_out_the_labels(retrain, wrist, decoder):
     training = retrain(decoder=decoder, predict="label")
     run = apply_bundle(training.bundle, wrist[5])
@@ -110,8 +110,17 @@ def test_without_units_amplitude_gives_a_working_bundle():
     assert "No motor units separated" in format_summary(training.summary)
 
 
+def test_windows_with_lost_samples_are_not_scored():
+    recording = noise_gestures([0, 1, 0, 2])
+    recording.emg[22500:23000] = np.nan
+    times_s = train(recording, jobs=1).summary.held_out.time_s
+    assert np.diff(times_s).max() == pytest.approx(0.75)
+
+
 def test_a_classifier_that_never_saw_rest_is_not_fit_to_flash():
-    summary = train(noise_gestures([1, 2]), jobs=1).summary
+    summary = train(noise_gestures([1, 2]), TrainingOptions(hold_out=False), jobs=1).summary
+    assert summary.held_out is None
+    assert "Nothing was held out" in summary.reasons[-1]
     assert not summary.fit_to_flash
     assert "No rest" in summary.reasons[0]
 

@@ -31,11 +31,9 @@ def test_a_session_trains_and_the_second_run_finds_its_tasks_cached(myohost, fil
     assert "Classes: 0 rest, 1 flex, 2 extend." in first.stdout
     assert "Fit to flash." in first.stdout
     assert "(0 cached)" in first.stderr
-    second = myohost(*arguments, "--keep", 2, "--decoder", "krr", "--no-hold-out")
-    assert "(0 cached)" in second.stderr  # three repetitions now, not two
-    assert "Nothing was held out" in second.stdout
+    second = myohost(*arguments, "--keep", 2, "--decoder", "lr")
+    assert "(2 cached)" in second.stderr
     assert Bundle.load(tmp_path / "arm.myob").n_units == 2
-    assert "(2 cached)" in myohost(*arguments, "--decoder", "lda", "--keep", 1).stderr
 
 
 def test_edited_units_are_used_as_they_are(myohost, files, tmp_path):

@@ -59,6 +59,7 @@ class Arming:
         cause, detail = self._cause, self._detail
         if not self.stopped and not self._control.armed:
             cause = self._control.health(now_s)
+            cause = None if cause == "overrun" else cause  # the loop has yet to take a turn
             detail = EXPLANATIONS.get(cause or "", "checking the stream")
         return Status(self.state, cause, detail, self._control.currents_ma)
 

@@ -5,7 +5,7 @@ import signal
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from datetime import UTC, datetime
 from types import TracebackType
 from typing import Any, Protocol, Self
@@ -122,7 +122,7 @@ class Stimulation:
                 with suppress(StimulatorFault):
                     settle(self._driver, self._clock, _SWITCH_OFF_S)
             self._record("end")
-            self.status = arming.status(self._clock())
+            self.status = replace(arming.status(self._clock()), ended=True)
             if self._latch_file and (self._interrupted or untouched or not arming.stopped):
                 self._latch_file.release()
 

@@ -6,7 +6,7 @@ EXPLANATIONS = {
     "stale": "no EMG newer than 100 ms",
     "loss": "too many samples were lost",
     "electrodes": "EMG electrodes are flat or saturated",
-    "decoder": "no decoder output for 500 ms",
+    "decoder": "no decoder output newer than 500 ms",
     "overrun": "the loop was held up",
     "no acknowledgement": "the stimulator did not answer in time",
 }
@@ -22,17 +22,21 @@ class Status:
         cause: The fault that latched it, or what it is waiting out.
         detail: The same in words.
         currents_ma: Of each running train, in the rig's order of channels.
+        ended: The session is over and the device is off; `state` is the last it had.
     """
 
     state: str
     cause: str | None = None
     detail: str = ""
     currents_ma: tuple[float, ...] = ()
+    ended: bool = False
 
     def __str__(self) -> str:
         if self.state in ("latched", "disarmed"):
             reason = ": ".join(filter(None, [self.cause, self.detail.rstrip(".")]))
-            return f"{self.state} ({reason}); `myoedge arm` re-arms"
+            return f"{self.state} ({reason})" + ("" if self.ended else "; `myoedge arm` re-arms")
+        if self.ended:
+            return "off; armed until the end" if self.state == "armed" else "off; never armed"
         currents = " ".join(f"{current:g}" for current in self.currents_ma) + " mA"
         if self.state == "armed":
             return f"armed: {currents}"

@@ -28,6 +28,8 @@ def test_a_train_starts_at_threshold_ramps_and_ends_with_the_intent(driver):
         assert str(b.session.status) == "armed: 14 mA"
         assert not b.run(5, 0)
         assert b.run(0.1, 0.55 * 32768)[0].current_ma == 4, "idling must not lose the device"
+    assert b.told[0] == "stimulation: waiting to arm (checking the stream)"
+    assert str(b.session.status) == "off; armed until the end"
     assert b.device.mode in OFF_MODES
 
 

@@ -40,7 +40,7 @@ def infer_unit(channels: Sequence[Channel], contents: Contents, request: Request
             f"it states no unit, and its RMS of {typical:.2g} could be {units[0]} or {units[1]}. "
             f"Pass --unit {units[0]} or --unit {units[1]}."
         )
-    request.note(f"no unit stated; read as {units[0]}, for its RMS is {typical:.2g} (see --unit).")
+    request.note(f"no unit stated; read as {units[0]}, for its RMS is {typical:.3g} (see --unit).")
     _note_slow_columns(channels, blocks, request)
     return _MICROVOLTS[units[0]]
 

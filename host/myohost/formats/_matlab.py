@@ -3,22 +3,19 @@
 A struct's fields become `struct.field`, a cell array an object array, and text `str`.
 """
 
-import math
-import struct
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from myobridge.errors import InputError
-from myoedge._npz import MAX_VALUES, check_fits_memory
+from myoedge._npz import check_fits_memory
 from myohost.formats._arrays import Variables
 from myohost.formats._contents import Request, cut_short
+from myohost.formats._mat5 import check_declared, load_mat5
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _MAX_DEPTH = 8
-_MAX_CELLS = 100_000
 
 
 def load_variables(request: Request) -> Variables:
@@ -29,7 +26,8 @@ def load_variables(request: Request) -> Variables:
 
         root = request.open_files.enter_context(h5py.File(request.path, "r", locking=False))
         return _flatten(_Hdf5Walk().value(root, 0))
-    return _flatten(_load_classic(request, head))
+    variables = load_mat5(request.path).items()
+    return _flatten({n: _classic_value(v, 0) for n, v in variables if not n.startswith("__")})
 
 
 def _flatten(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -40,42 +38,6 @@ def _flatten(fields: dict[str, Any], prefix: str = "") -> dict[str, Any]:
         elif value is not None:
             flat[prefix + name] = value
     return flat
-
-
-def _load_classic(request: Request, head: bytes) -> dict[str, Any]:
-    from scipy.io import loadmat, whosmat
-
-    if head[126:128] in (b"IM", b"MI"):
-        _check_whole(request, "<" if head[126:128] == b"IM" else ">")
-    with request.path.open("rb") as file:
-        for name, shape, kind in whosmat(file):
-            _check_declared(name, shape, nested=kind in ("cell", "struct"))
-        file.seek(0)
-        variables = loadmat(file)
-    return {n: _classic_value(v, 0) for n, v in variables.items() if not n.startswith("__")}
-
-
-def _check_whole(request: Request, order: str) -> None:
-    """Walk the variables' tags, so that a cut file is refused before anything is inflated."""
-    size, place = request.path.stat().st_size, 128
-    with request.path.open("rb") as file:
-        while place + 8 <= size:
-            file.seek(place)
-            n_bytes = struct.unpack(f"{order}II", file.read(8))[1]
-            if not n_bytes:
-                raise cut_short(f"an empty variable at byte {place}")
-            place += 8 + n_bytes
-    if place > size:
-        raise cut_short(f"{place} bytes are declared and {size} are there")
-
-
-def _check_declared(name: str, shape: tuple[int, ...], *, nested: bool) -> None:
-    limit = _MAX_CELLS if nested else MAX_VALUES
-    if math.prod(shape) > limit:
-        raise InputError(
-            f"{name!r} declares the shape {shape}, over the limit of {limit:.1e} "
-            f"{'cells' if nested else 'values'}. If that is true, save a part of it."
-        )
 
 
 def _classic_value(value: Any, depth: int) -> Any:
@@ -140,7 +102,7 @@ class _Hdf5Walk:
         import h5py
 
         self._visits += 1
-        _check_declared(node.name or "a cell", (self._visits,), nested=True)
+        check_declared(node.name or "a cell", (self._visits,), nested=True)
         if depth > _MAX_DEPTH:
             return None
         if isinstance(node, h5py.Group):
@@ -154,7 +116,7 @@ class _Hdf5Walk:
         is_text = node.attrs.get("MATLAB_class") in (b"char", "char")
         if node.attrs.get("MATLAB_empty") or not node.size:
             return "" if is_text else np.empty((0, 0))
-        _check_declared(node.name or "a cell", node.shape[::-1], nested=nested)
+        check_declared(node.name or "a cell", node.shape[::-1], nested=nested)
         if not node.id.get_storage_size():
             raise cut_short(f"{node.name!r} declares the shape {node.shape} and holds nothing")
         if nested:

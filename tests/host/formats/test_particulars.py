@@ -151,6 +151,16 @@ def test_absurd_sizes_are_refused(tmp_path, name, write, message):
         read_recording(tmp_path / name, fs=FS)
 
 
+@pytest.mark.parametrize(("place", "value"), [(176, 0), (176, 14), (176, 200), (145, 8)])
+def test_a_wrong_byte_that_would_crash_scipy_is_refused(tmp_path, place, value):
+    makers.savemat(tmp_path / "r.mat", {"emg": EMG, "fs": FS})
+    content = bytearray((tmp_path / "r.mat").read_bytes())
+    content[place] = value
+    (tmp_path / "r.mat").write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        read_recording(tmp_path / "r.mat")
+
+
 def test_hdf5_links_to_other_files_are_not_followed(tmp_path):
     makers.save_hdf5_mat(tmp_path / "other.mat", {"emg": EMG})
     with h5py.File(tmp_path / "r.mat", "w") as file:

@@ -5,7 +5,7 @@
 #define COUNT_MAX 0x7FFFFF
 #define BEND_MAX MYO_ARTEFACT_MAX_THRESHOLD /* so 512 bends sum to at most 2^31 */
 #define PULSE_OVER_USUAL 12u
-#define EDGE_OVER_USUAL 4u
+#define EDGE_OVER_USUAL 8u
 #define PULSE_OVER_HUM 256u
 #define USUAL_ROWS 32u
 #define TRACK_ONE 16 /* the background's scale, and so the inverse of its learning rate */
@@ -128,7 +128,8 @@ static bool find_pulses(const myo_artefact_config *config, artefact_state *s, co
     }
     /* `usual` is at most 2^27, so its multiples fit. */
     uint32_t limit = larger(config->threshold, s->usual * PULSE_OVER_USUAL / USUAL_ROWS);
-    const uint32_t edge = s->usual * EDGE_OVER_USUAL / USUAL_ROWS + 2;
+    const uint32_t edge =
+        larger(config->threshold / 4 + 1, s->usual * EDGE_OVER_USUAL / USUAL_ROWS);
     if (s->age < config->blank_samples) {
         limit = larger(limit, s->spike / 3); /* another pulse counts, the M-wave does not */
     }

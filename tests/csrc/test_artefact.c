@@ -69,8 +69,7 @@ static void a_train_is_blanked_and_subtracted_as_its_current_changes(void) {
             row[c] = OFFSET + (pulse < PULSES ? evoked(age, c) * (pulse < 20 ? 2 : 3) / 2 : 0);
         }
         const bool blanked = myo_artefact_process(&usual, state, row, CHANNELS);
-        /* After the first pulse any bend is new, and may be taken for the foot of the next. */
-        CHECK(blanked == (pulse < PULSES && age < BLANK) || (blanked && pulse == 0));
+        CHECK(blanked == (pulse < PULSES && age < BLANK));
         CHECK(!blanked || memcmp(row, previous, sizeof row) == 0);
         /* The wave leaves the blank at 25,000 counts; what is left must be nearly level. */
         CHECK(pulse < 10 || abs(row[6] - previous[6]) < 2500 || pulse >= PULSES);
@@ -89,6 +88,17 @@ static void pulses_closer_than_the_blank_leave_no_row_through(void) {
         }
         CHECK(myo_artefact_process(&usual, state, row, CHANNELS) == (i >= 90));
     }
+}
+
+static void the_foot_of_a_spike_is_not_held(void) {
+    start(&usual, CHANNELS);
+    for (int32_t i = 0; i < 2 * PERIOD + BLANK; i++) {
+        const int32_t count = i == 2 * PERIOD - 1 ? 2000 : i && i % PERIOD == 0 ? 1000000 : 0;
+        int32_t row[CHANNELS] = {count, count, count, count};
+        myo_artefact_process(&usual, state, row, CHANNELS);
+        CHECK(row[0] == 0);
+    }
+    CHECK(myo_artefact_pulses(state) == 2);
 }
 
 static void mains_is_carried_through_a_blank(void) {
@@ -142,6 +152,7 @@ int main(void) {
     offsets_growing_noise_and_a_popping_electrode_pass_unchanged();
     a_train_is_blanked_and_subtracted_as_its_current_changes();
     pulses_closer_than_the_blank_leave_no_row_through();
+    the_foot_of_a_spike_is_not_held();
     mains_is_carried_through_a_blank();
     full_scale_input_stays_in_range_and_in_its_memory();
     return 0;

@@ -101,16 +101,20 @@ def close_loop(bundle, person, intent, *, rate_hz=20, connected=True):
 
 
 def agreement_between_pulses(bundle, run, calm_spikes, calm_truth):
-    """The median unit's agreement with the truth, within trains: over all that is not blanked, and
-    over the part of that in which the detector watches. Calm spikes tell which unit is which."""
+    """The median unit's agreement with the truth, within trains. Calm spikes tell which is which.
+
+    Three figures: in the unit's own gesture, over all that is not blanked; over the part of that in
+    which the detector watches; and over the watched part of both gestures.
+    """
     blank = round(Artefacts().blank_ms * run.fs / 1000)
     span = (bundle.n_taps - 1) * round(run.fs / 1000)
     pulses = np.ceil(run.pulses_s * run.fs).astype(int)
-    masks = np.zeros((2, len(run.intent) + 100), bool)
+    intent = np.pad(run.intent, (0, 100))
+    live, watched = np.zeros((2, len(intent)), bool)
     for pulse, following in pairwise(pulses):
         if following - pulse < 0.1 * run.fs:
-            masks[0, pulse + blank : following] = True
-            masks[1, pulse + blank + span + 1 : following - bundle.delay_samples - 1] = True
+            live[pulse + blank : following] = True
+            watched[pulse + blank + span + 1 : following - bundle.delay_samples - 1] = True
     truths = {unit: _train(calm_truth, unit) for unit in np.unique(calm_truth[:, 0])}
     scores = []
     for unit in range(bundle.n_units):
@@ -118,10 +122,12 @@ def agreement_between_pulses(bundle, run, calm_spikes, calm_truth):
         fits = {true: align(train, calm, run.fs) for true, train in truths.items()}
         true = max(fits, key=lambda true: fits[true][0])
         expected, found = _train(run.true_spikes, true) + fits[true][1], _train(run.spikes, unit)
+        own = intent == np.bincount(intent[expected], minlength=1).argmax()
+        masks = live & own, watched & own, watched
         scores.append([_agreement(expected[m[expected]], found[m[found]]) for m in masks])
-    scores = np.reshape(scores, (-1, 2))
+    scores = np.reshape(scores, (-1, 3))
     scores = scores[~np.isnan(scores).any(axis=1)]
-    return np.median(scores, axis=0) if len(scores) else np.full(2, np.nan)
+    return np.median(scores, axis=0) if len(scores) else np.full(3, np.nan)
 
 
 def _train(spikes, unit):

@@ -13,7 +13,8 @@ from myohost.simulation import Person, simulate_gestures
 from myohost.training import TrainingOptions, train
 
 POINTS, RELEASE_MS = 5, 400
-HEADER = ["", "accuracy, %", "imposed, %", "start, ms", "release, ms", "agreement", "watched", ""]
+HEADER = ["", "accuracy, %", "imposed, %", "start, ms", "release, ms", ""]
+AGREEMENT_HEADER = ["agreement", "not blanked", "watched", "watched, both gestures"]
 
 
 def measure(seed, repetitions, cache):
@@ -33,8 +34,8 @@ def measure(seed, repetitions, cache):
         calm = apply_bundle(bundle, plain).spikes
         return run, accuracy, agreement_between_pulses(bundle, run, calm, plain.true_spikes)
 
-    plain = simulate_gestures(hold_s=3, person=person(0))
-    stimulated = simulate_gestures(hold_s=3, stimulation_ma=14, person=person(1))
+    plain = simulate_gestures(person=person(0))
+    stimulated = simulate_gestures(stimulation_ma=14, person=person(1))
     intent, usual = script(repetitions, plain.fs, seed), bundle([plain])
     return {
         "leads off": condition(usual, imposed_ma=0, connected=False),
@@ -55,7 +56,7 @@ def spread(values, digits=0):
 
 
 def row(name, people):
-    runs, imposed, agreements = zip(*(person[name] for person in people), strict=True)
+    runs, imposed, _ = zip(*(person[name] for person in people), strict=True)
     calm_runs, calm_imposed, _ = zip(*(person["leads off"] for person in people), strict=True)
     accuracy = 100 * np.array([[run.accuracy for run in runs], imposed])
     calm = 100 * np.array([[run.accuracy for run in calm_runs], calm_imposed])
@@ -67,9 +68,12 @@ def row(name, people):
         name,
         *(spread(values, 1) for values in accuracy),
         *(spread(values[np.isfinite(values)]) for values in (start_ms, release_ms)),
-        *(spread(values, 2) for values in np.transpose(agreements)),
         "" if name == "leads off" else ", ".join([verdict, *(f"latched: {s}" for s in states)]),
     ]
+
+
+def agreement_row(name, people):
+    return [name, *(spread(each, 2) for each in np.transpose([one[name][2] for one in people]))]
 
 
 def main():
@@ -82,7 +86,8 @@ def main():
         for seed in range(options.people):
             print(f"person {seed}", file=sys.stderr)
             people.append(measure(seed, options.repetitions, cache))
-    print(format_table(HEADER, [row(name, people) for name in people[0]]))
+    print(format_table(HEADER, [row(name, people) for name in people[0]]), end="\n\n")
+    print(format_table(AGREEMENT_HEADER, [agreement_row(name, people) for name in people[0]]))
     print(
         f"Medians and ranges. Targets: each person's accuracies within {POINTS} points of those "
         f"with the leads off,\nand every release within {RELEASE_MS} ms. "

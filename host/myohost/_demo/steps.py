@@ -41,7 +41,7 @@ def run_demo(folder: Path, seed: int, progress: Progress) -> str:
         f"{recording.n_channels} channels",
         "Trained": _describe_training(training),
         "Flashed": "over a pseudo-terminal, and self-tested by the agent",
-        "Streamed": f"{run.duration_s:g} s more into `myoedge run`, {run.lost_samples} samples lost",
+        "Streamed": f"{run.duration_s:g} s into `myoedge run`, {run.lost_samples} samples lost",
         "Decoded": f"the right intent {100 * right:.0f} % of the time, delays included",
         "Stimulated": _describe_stimulation(session, run),
         "Plot": folder / "loop.png",

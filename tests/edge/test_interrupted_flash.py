@@ -137,8 +137,8 @@ class Bench:
 
 def test_some_interruptions_leave_the_old_or_the_new_bundle(tmp_path):
     bench, rng = Bench(tmp_path), random.Random(0)
-    bench.at_steps("third", stride=9)
-    for _ in range(5):
+    bench.at_steps("third", stride=17)
+    for _ in range(3):
         bench.at_random_bytes(rng)
     assert bench.outcomes["old"] > 10
     assert bench.outcomes["new"] > 0

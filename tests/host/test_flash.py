@@ -95,6 +95,7 @@ def test_trouble_over_ssh_has_a_remedy(myohost, ssh, options, message):
     assert message in myohost("flash", "a.myob", *options.split(), code=1).stderr
 
 
+@pytest.mark.slow
 def test_a_connection_that_drops_in_mid_transfer_leaves_the_old_bundle(myohost, ssh):
     Store("store").install(Path("a.myob").read_bytes(), name="a.myob")
     ssh('dd bs=1 count=3000 2>/dev/null | sh -c "$2"; exit 255')

@@ -96,7 +96,7 @@ class Feed:
 
     def read(self, timeout_s: float) -> Piece | None:
         try:
-            block = self._source.read(timeout_s) if self.connected else self._reconnect(timeout_s)
+            block = self._source.read(timeout_s) if self.connected else None
         except EndOfStream:
             self._tally.ended = "end of stream"
             return None
@@ -108,6 +108,8 @@ class Feed:
             self._tally.fault("repeat", message, block.repeated)
         if block is not None and (len(block.counts) or block.lost):
             return self._place(block)
+        if not self.connected:
+            self._reconnect(timeout_s)
         self._mind_silence()
         return None
 

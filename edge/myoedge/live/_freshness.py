@@ -28,6 +28,10 @@ class SampleClock:
         self._last_arrival_s = -math.inf
         self._forget_windows()
 
+    def _forget_windows(self) -> None:
+        self._promptest_s = self._promptest_before_s = self._window_end_s = math.inf
+        self._went_stale = False
+
     def time_of(self, sample: int) -> float:
         return self._origin_s + sample / self._fs
 
@@ -62,10 +66,6 @@ class SampleClock:
         self._promptest_before_s = promptest_s
         self._promptest_s = self._window_end_s = math.inf
         return 0.0
-
-    def _forget_windows(self) -> None:
-        self._promptest_s = self._promptest_before_s = self._window_end_s = math.inf
-        self._went_stale = False
 
 
 class EchoDetector:

@@ -16,7 +16,7 @@ from myoedge.bundle import Bundle
 from myoedge.live._feed import Feed, Patience
 from myoedge.live._file_sinks import FileSinks
 from myoedge.live._file_source import FileSource
-from myoedge.live._loop import Loop, step_ratio
+from myoedge.live._loop import Loop, Sink, step_ratio
 from myoedge.live._outlets import Outlets
 from myoedge.live._process import low_latency, stop_on_signals
 from myoedge.live._summary import RunSummary
@@ -85,7 +85,9 @@ def run(
     feed = Feed(opened, tally, Patience(duration_s, wait_s, reconnect_s), live=live, stop=stop)
     # `urgent` ends first: stimulation and the amplifier stop before any wait for a disk.
     with _saving(tally, summary), ExitStack() as patient, opened, ExitStack() as urgent:
-        sinks = [] if lsl is None else [patient.enter_context(closing(Outlets(lsl, bundle))).push]
+        sinks: list[Sink] = []
+        if lsl is not None:
+            sinks.append(patient.enter_context(closing(Outlets(lsl, bundle))).push)
         if on_decoded:
             sinks.append(lambda piece, decoded: on_decoded(decoded))
         tally.realtime = live and patient.enter_context(low_latency(realtime))

@@ -108,7 +108,8 @@ class RunSummary:
         values["latency_histogram"] = [(edge, n) for edge, n in content["latency_histogram"]]
         if not (values["fs"] > 0 and values["samples"] >= 0):
             raise ValueError("no timeline")
-        return cls(**{k: tuple(v) if isinstance(v, list) else v for k, v in values.items()})
+        values |= {name: tuple(value) for name, value in values.items() if isinstance(value, list)}
+        return cls(**values)
 
     def __str__(self) -> str:
         rows = {

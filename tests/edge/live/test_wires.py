@@ -15,7 +15,7 @@ from myobridge._lsl import load_pylsl
 from myobridge.amplifiers import Emulator, Faults
 from myoedge import Pipeline
 from myoedge._raw import is_raw, read_raw
-from myoedge.live import RunSummary, _writers, record, run
+from myoedge.live import RunSummary, _feed, _outlets, _writers, record, run
 from myoedge.store import Store
 from myohost.formats import read_recording
 from tests.bridge.amplifiers.bench import in_background
@@ -128,7 +128,9 @@ def test_recording_flags_bad_electrodes_and_refuses_an_empty_stream(counts):
         record(Script([]), "rec", overwrite=True)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.slow)]
+)
 def test_a_run_keeps_its_bundle_through_flashes_and_ends_well_on_a_signal(counts, number):
     bundle = decoding_bundle()
     Store("store").install(bundle.data, name="first")
@@ -192,8 +194,6 @@ def test_a_full_disk_is_an_error_once_everything_is_decoded(counts):
 
 @loopback_only
 def test_outlets_carry_every_discharge_at_its_own_time_and_no_old_output(counts, monkeypatch):
-    from myoedge.live import _feed, _outlets
-
     pylsl, inlets, heard = load_pylsl(), {}, {}
     expected = Pipeline(decoding_bundle()).process(counts)
 

@@ -6,6 +6,7 @@ from myohost.decomposition._arrays import Train
 from myohost.decomposition._detection import Candidate, find_peaks
 from myohost.decomposition._refinement import refine, seeds
 from myohost.decomposition._space import Space
+from myohost.decomposition._trains import same_unit
 
 _SEEDS = 32
 _GROWTH = (4, 10, 25, 60)
@@ -19,12 +20,14 @@ def propose(space: Space, rng: np.random.Generator) -> list[Candidate]:
 
 
 def _grow(space: Space, trains: list[Train], size: int) -> list[Train]:
-    """The `size` highest peaks of each train's source.
+    """The `size` highest peaks of each train's source. Trains that meet go on as one.
 
     A filter from a few discharges is too noisy for clustering, but its very top peaks are right.
     """
-    grown = []
+    grown: list[Train] = []
     for source in space.sources(space.whitened_means(trains)):
         peaks = find_peaks(source, space.fs)
-        grown.append(np.sort(peaks[np.argsort(-source[peaks])[:size]]))
+        train = np.sort(peaks[np.argsort(-source[peaks])[:size]])
+        if not any(same_unit(train, other, space.fs) for other in grown):
+            grown.append(train)
     return grown

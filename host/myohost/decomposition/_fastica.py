@@ -24,13 +24,13 @@ def _fixed_points(space: Space, starts: Floats) -> Floats:
     vectors = _in_turn_orthonormal(starts)
     moving = np.ones(len(vectors), bool)
     for _ in range(_ITERATIONS):
+        if not moving.any():
+            break
         stepped = vectors.copy()
         stepped[moving] = space.weighted_means(s * s for s in space.sources(vectors[moving]))
         stepped = _in_turn_orthonormal(stepped)
         moving = (stepped * vectors).sum(axis=1) < 1 - _TOLERANCE
         vectors = stepped
-        if not moving.any():
-            break
     return vectors
 
 

@@ -69,21 +69,29 @@ def add_windows(
                     _add(&signal[n, 0], &window[k, 0], weights[i], signal.shape[1])
 
 
-def lag_counts(const int64_t[::1] a, const int64_t[::1] b, Py_ssize_t reach):
-    """How many pairs of two sorted trains have each `b - a` from `-reach` to `reach`."""
-    counts = np.zeros(2 * reach + 1, np.int64)
-    cdef int64_t[::1] out = counts
-    cdef Py_ssize_t i, j, first = 0
+def best_lag(const int64_t[::1] a, const int64_t[::1] b, Py_ssize_t reach, Py_ssize_t tolerance):
+    """The `b - a`, up to `reach`, with most pairs of two sorted trains within `tolerance` of it.
+
+    Of equals it is the one with most pairs exactly at it.
+    """
+    cdef Py_ssize_t i, j, first = 0, best = 0, wide = reach + tolerance
+    cdef int64_t near, most = -1
+    cdef int64_t[::1] counts = np.zeros(2 * wide + 1, np.int64)
     with nogil:
         for i in range(a.shape[0]):
-            while first < b.shape[0] and b[first] < a[i] - reach:
+            while first < b.shape[0] and b[first] - a[i] < -wide:
                 first += 1
             j = first
-            while j < b.shape[0] and b[j] <= a[i] + reach:
-                if b[j] >= a[i] - reach:
-                    out[b[j] - a[i] + reach] += 1
+            while j < b.shape[0] and -wide <= b[j] - a[i] <= wide:
+                counts[b[j] - a[i] + wide] += 1
                 j += 1
-    return counts
+        for i in range(tolerance, 2 * wide + 1 - tolerance):
+            near = 0
+            for j in range(i - tolerance, i + tolerance + 1):
+                near += counts[j]
+            if near > most or (near == most and counts[i] > counts[best]):
+                most, best = near, i
+    return best - wide
 
 
 def count_matches(

@@ -14,7 +14,7 @@ _MAX_ROUNDS = 12
 _PEEL_SIL = 0.85
 _PEEL_AGREEMENT = 0.4  # between two halves; trains grown from noise pass any SIL, but not this
 _USABLE_MARGIN = 0.01  # leaving each discharge out of its own filter lowers SIL by about this
-_WORTHWHILE_SHARE = 0.1
+_WORTHWHILE_SHARE = 0.05
 
 Propose = Callable[[Space, np.random.Generator], list[Candidate]]
 """One round of a method."""
@@ -31,7 +31,7 @@ def search(
 ) -> list[Train]:
     """The trains to fit filters to.
 
-    Without `rounds`, it stops when a round adds under a tenth to the units that are clear without
+    Without `rounds`, it stops when a round adds at most 5 % to the units that are clear without
     peeling, since the board does not peel. A first barren round gets a second try.
     """
     found: list[Candidate] = []

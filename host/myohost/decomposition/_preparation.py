@@ -18,7 +18,8 @@ _MIN_DURATION_S = 1.0
 _MIN_FS = 500.0
 _MAX_TAPS = 64
 _GRID_CHANNELS, _MAX_GRID_CHANNELS = 64, 96
-_ARTEFACT_POWER = 25.0  # times the power that a hundredth of the recording exceeds
+_ARTEFACT_POWER = 4.0**2
+_PEAK_BLOCK_S = 0.1
 _SETTLE_S = 0.025  # of the high-pass filter; the taps see a spoilt sample for about as long again
 
 
@@ -90,8 +91,7 @@ def grid_signal(
     signal = np.ascontiguousarray(condition(emg, conditioning), np.float32)
     power = np.einsum("nc,nc->n", signal, signal)
     spoilt = ~(np.isfinite(emg).all(axis=1) & np.isfinite(power))
-    if not spoilt.all():
-        spoilt |= power > _ARTEFACT_POWER * np.quantile(power[~spoilt], 0.99)
+    spoilt |= power > _ARTEFACT_POWER * _usual_peak(np.where(spoilt, 0, power), recording.fs)
     settle = round(_SETTLE_S * recording.fs)
     signal[_widened(spoilt, settle // 8, settle)] = 0
     return signal, _widened(spoilt, settle // 8, 2 * settle)
@@ -124,6 +124,12 @@ def units_by_grid(units: Iterable[Unit]) -> list[tuple[NDArray[np.int64], list[i
 
 def channels_of(unit: Unit) -> NDArray[np.int64]:
     return np.flatnonzero(unit.filter.any(axis=0))
+
+
+def _usual_peak(power: Floats, fs: float) -> float:
+    """What the loudest 3 % of 100 ms blocks reach, or the loudest ten: a unit does, a knock not."""
+    peaks = np.sort(np.maximum.reduceat(power, np.arange(0, len(power), round(_PEAK_BLOCK_S * fs))))
+    return float(peaks[-1 - min(max(round(0.03 * len(peaks)), 10), len(peaks) // 2)])
 
 
 def _widened(marked: NDArray[np.bool_], before: int, after: int) -> Train:

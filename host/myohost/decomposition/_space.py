@@ -13,7 +13,8 @@ from myohost.decomposition._convolver import Convolver
 _RIDGE = 0.1  # of the noise floor, taken as the mean of the lower half of the spatial eigenvalues
 _UNPEELED_SHARE = 0.1
 _SOURCE_VALUES_AT_ONCE = 2**21
-_ACTIVITY_PROBES = 48
+_ACTIVITY_PROBES = 32
+_NEARLY_BEST = 0.98
 _MUAP_MARGIN_MS = 12.0
 
 
@@ -83,7 +84,7 @@ class Space:
 
     @cached_property
     def activity(self) -> Floats:
-        """The activity index y(n)' C^-1 y(n), within about 20 %, from fixed random projections.
+        """The activity index y(n)' C^-1 y(n), within about 25 %, from fixed random projections.
 
         The exact index would cost more than the whole search.
         """
@@ -96,17 +97,24 @@ class Space:
     def recentred(
         self, trains: Sequence[Train], *, finely: bool = False, reach_ms: float = 12.0
     ) -> list[Train]:
-        """Delay each train so that the filter's span covers the most telling part of its MUAP."""
-        reach = self.samples(reach_ms) // self.lag * self.lag
-        shifts = np.arange(-reach, reach + 1, self.lag * (1 if finely else 2))
-        rows = (reach - shifts[:, None]) // self.lag + np.arange(self.taps)
+        """Delay each train so that the filter's span covers the most telling part of its MUAP.
+
+        `finely` also tries delays between taps, and takes the shortest of those that are nearly
+        as good as the best, since the board waits that long for each discharge.
+        """
+        step = self.lag if not finely else 1 if self.lag % 2 else self.lag // 2
+        reach = self.samples(reach_ms) // step * step
+        shifts = np.arange(-reach, reach + 1, step if finely else 2 * step)
+        rows = (reach - shifts[:, None] + self.lag * np.arange(self.taps)) // step
         windows = np.empty((len(trains), len(shifts), len(self.whitening)), np.float32)
         for window, train in zip(windows, trains, strict=True):
             some = train if finely else train[:: max(len(train) // 100, 1)]
-            mean = self.mean_window(some, reach, int(rows.max()) + 1, -self.lag)
+            mean = self.mean_window(some, reach, int(rows.max()) + 1, -step)
             window[:] = mean[rows].reshape(window.shape)
         whitened = windows.reshape(-1, len(self.whitening)) @ self.whitening.T
-        best = (whitened**2).sum(axis=1).reshape(len(trains), len(shifts)).argmax(axis=1)
+        energy = (whitened**2).sum(axis=1).reshape(len(trains), len(shifts))
+        enough = (_NEARLY_BEST if finely else 1) * energy.max(axis=1, keepdims=True)
+        best = (energy >= enough).argmax(axis=1)
         moved = [train + shift for train, shift in zip(trains, shifts[best], strict=True)]
         return [train[(train >= 0) & (train < len(self.signal))] for train in moved]
 

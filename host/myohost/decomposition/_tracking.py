@@ -20,6 +20,7 @@ from myohost.recording import Recording
 
 _MIN_SIL = 0.85
 _MIN_HEIGHT = 0.5  # of the unit's own; what other units leak into its source is lower
+_MIN_LIKENESS = 0.75  # cosine of whitened MUAPs; plain ones look alike whatever the unit
 _NOT_FOUND = "not found"
 
 
@@ -59,25 +60,29 @@ def track_units(decomposition: Decomposition, recording: Recording) -> Decomposi
 
 
 def _follow(grid: GridSpace, unit: Unit) -> Unit:
+    space, expected = grid.space, _whitened_muap(grid, unit)
+    renewed = space.filters(expected[None] / max(float(expected @ expected), 1e-30))
+    filters = np.concatenate([unit.filter[None, :, grid.channels], renewed])
+    clear = []
+    for found, source in zip(describe(grid, filters), space.run(filters), strict=True):
+        seen = _whitened_muap(grid, found)
+        if (
+            not fault(found, space.fs, _MIN_SIL)
+            and source[found.discharges - grid.recording.first_sample].mean() >= _MIN_HEIGHT
+            and seen @ expected >= _MIN_LIKENESS * np.linalg.norm(seen) * np.linalg.norm(expected)
+        ):
+            clear.append(found)
+    return max(clear, key=lambda found: found.sil, default=_lost(unit))
+
+
+def _whitened_muap(grid: GridSpace, unit: Unit) -> Floats:
+    """The part of the MUAP that the filter's taps see at a discharge; zero if there is no MUAP."""
     space = grid.space
     first, rows = space.muap_window
-    filters = unit.filter[None, :, grid.channels]
-    if len(unit.muap) == rows:
-        taps = unit.muap[-first - space.lag * np.arange(space.taps)][:, grid.channels]
-        vector = space.whitening @ taps.ravel()
-        renewed = space.filters(vector[None] / max(float(vector @ vector), 1e-30))
-        filters = np.concatenate([filters, renewed])
-    found = describe(grid, filters)
-    heights = [
-        source[each.discharges - grid.recording.first_sample].sum() / max(len(each.discharges), 1)
-        for each, source in zip(found, space.run(filters), strict=True)
-    ]
-    clear = [
-        each
-        for each, height in zip(found, heights, strict=True)
-        if height >= _MIN_HEIGHT and not fault(each, space.fs, _MIN_SIL)
-    ]
-    return max(clear, key=lambda each: each.sil, default=_lost(unit))
+    if len(unit.muap) != rows:
+        return np.zeros(len(space.whitening), np.float32)
+    taps = unit.muap[-first - space.lag * np.arange(space.taps)]
+    return space.whitening @ taps[:, grid.channels].ravel()
 
 
 def _lost(unit: Unit) -> Unit:

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from myobridge.errors import InputError
 from myohost.decomposition import _kernels
 from myohost.decomposition._arrays import Train
 
@@ -17,6 +18,11 @@ def agreement(
     Discharges are paired one to one within `tolerance_ms`, rounded to whole samples, after the
     best constant lag of at most `max_lag_ms`. Two empty trains give 0.
     """
+    if not (fs > 0 and 0 <= tolerance_ms <= 1000 and 0 <= max_lag_ms <= 1000):
+        raise InputError(
+            "the rate must be above 0, and the tolerance and lag from 0 to 1000 ms; "
+            f"got {fs}, {tolerance_ms} and {max_lag_ms}."
+        )
     first, second = (np.sort(np.asarray(train, np.int64).ravel()) for train in (a, b))
     matched, _ = align(first, second, fs, tolerance_ms, max_lag_ms)
     return matched / max(len(first) + len(second) - matched, 1)
@@ -27,10 +33,7 @@ def align(
 ) -> tuple[int, int]:
     """How many discharges match at the best lag, and that lag: `b` comes so many samples later."""
     tolerance, reach = int(tolerance_ms * fs / 1000 + 0.5), round(max_lag_ms * fs / 1000)
-    counts = _kernels.lag_counts(a, b, reach + tolerance)
-    near = np.convolve(counts, np.ones(2 * tolerance + 1), "valid")
-    exact = counts[tolerance : len(counts) - tolerance]
-    lag = int(np.argmax(near + exact / (exact.max() + 1))) - reach
+    lag = _kernels.best_lag(a, b, reach, tolerance)
     return _kernels.count_matches(a, b, lag, tolerance), lag
 
 

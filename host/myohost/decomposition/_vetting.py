@@ -21,6 +21,7 @@ _HELD_OUT_AGREEMENT = 0.75
 _STEADY_SHARE = 0.5
 _MACHINE_COV = 0.02
 _MIN_PNR_DB = 24.0
+_LOW_PNR = f"PNR under {_MIN_PNR_DB:g} dB"
 _MIN_MUAP_LIKENESS = 0.6
 
 
@@ -50,6 +51,8 @@ def fault(unit: Unit, fs: float, min_sil: float) -> str:
         return TOO_FEW
     if unit.sil < min_sil:
         return f"SIL under {min_sil:g}"
+    if unit.pnr_db < _MIN_PNR_DB:
+        return _LOW_PNR
     if unit.held_out_sil < min_sil - _HELD_OUT_SIL_SLACK:
         return f"held-out SIL under {min_sil - _HELD_OUT_SIL_SLACK:g}"
     if unit.held_out_agreement < _HELD_OUT_AGREEMENT:
@@ -86,7 +89,7 @@ def _unit(grid: GridSpace, weights: Floats, source: Floats, train: Train) -> Uni
     sil, pnr_db = score(source, train, fs)
     rate_hz, interval_cov = _firing.rate_and_variability(train, fs)
     criteria = {
-        f"PNR under {_MIN_PNR_DB:g} dB": pnr_db < _MIN_PNR_DB,
+        _LOW_PNR: pnr_db < _MIN_PNR_DB,
         "three pulse heights": _has_two_levels(source[train]),
         "irregular MUAP": _muap_likeness(space, train) < _MIN_MUAP_LIKENESS,
         "no rate pattern": not _firing.has_pattern(train, fs, recording.target),

@@ -85,6 +85,7 @@ def test_a_cut_file_is_refused_by_name(copy, share):
         read_recording(path, **options)
 
 
+@pytest.mark.slow
 def test_a_damaged_header_gives_a_recording_or_a_refusal(copy):
     path, options = copy
     content = np.fromfile(path, np.uint8)

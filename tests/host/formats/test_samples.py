@@ -65,6 +65,7 @@ def test_signals_at_another_rate_can_be_chosen(data, caplog, name, signal, label
     np.testing.assert_allclose(recording.emg, raw.get_data().T * 1e6, atol=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", XDF_SAMPLES)
 def test_values_and_markers_are_those_of_pyxdf(data, name):
     recording = read_recording(data / "formats" / name, unit="uV")
@@ -110,6 +111,7 @@ def test_flexemg_opens_in_microvolts_on_its_own_layout(data):
     assert recording.grids[0].layout[[0, 8]].tolist() == [[28, 29, 30, 31], [63, 62, 61, 60]]
 
 
+@pytest.mark.slow
 def test_the_reference_recording_has_its_units_on_their_sources_peaks(reference_path):
     from scipy.io import loadmat
 

@@ -43,6 +43,7 @@ def whole(results, myohost, tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 def test_one_page_shows_everything_and_needs_no_other_file(whole):
     page = Page(whole.read_text("utf-8"))
     assert page.images.keys() == {

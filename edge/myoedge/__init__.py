@@ -1,8 +1,8 @@
 """The board's side: run a filter bundle on a stream of EMG."""
 
-from typing import TYPE_CHECKING
-
 from myoedge._lazy import lazy_names
+
+TYPE_CHECKING = False  # an emergency stop passes through here, and `typing` is slow to import
 
 __all__ = ["Bundle", "Decoded", "Pipeline", "kernels", "to_counts"]
 

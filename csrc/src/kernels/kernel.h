@@ -56,6 +56,20 @@ extern const myo_kernel myo_kernel_scalar;
 extern const myo_kernel myo_kernel_avx2, myo_kernel_avx512;
 #endif
 
+/* On 32-bit Linux, CMake defines MYO_HAS_NEON and builds neon.c alone for NEON. */
+#if defined(__ARM_NEON) && !defined(MYO_HAS_NEON)
+#define MYO_HAS_NEON 1
+#endif
+#ifdef MYO_HAS_NEON
+extern const myo_kernel myo_kernel_neon;
+bool myo_neon_available(void);
+#endif
+
+#if defined(__ARM_FEATURE_SIMD32) && defined(__ARM_ARCH_PROFILE) && __ARM_ARCH_PROFILE == 'M'
+#define MYO_HAS_DSP 1
+extern const myo_kernel myo_kernel_dsp;
+#endif
+
 /* The kernels that run here, fastest first; NULL past the last. */
 const myo_kernel *myo_kernel_at(size_t index);
 

@@ -3,10 +3,28 @@
 #include "kernel.h"
 #include "myo/pipeline.h"
 
+#if defined(MYO_HAS_NEON) && !defined(__ARM_NEON)
+#include <sys/auxv.h>
+
+/* A 32-bit processor may lack NEON, and only Linux can tell. This is the core's one call to it. */
+bool myo_neon_available(void) {
+    return (getauxval(AT_HWCAP) & 1u << 12) != 0;
+}
+#elif defined(MYO_HAS_NEON)
+bool myo_neon_available(void) {
+    return true;
+}
+#endif
+
 static const myo_kernel *const KERNELS[] = {
 #ifdef MYO_HAS_AVX
-    &myo_kernel_avx512,
-    &myo_kernel_avx2,
+    &myo_kernel_avx512, &myo_kernel_avx2,
+#endif
+#ifdef MYO_HAS_NEON
+    &myo_kernel_neon,
+#endif
+#ifdef MYO_HAS_DSP
+    &myo_kernel_dsp,
 #endif
     &myo_kernel_scalar,
 };

@@ -1,0 +1,245 @@
+/* ARM NEON, 64 and 32 bit. Number formats and bounds are those of portable.h. */
+#include "kernel.h"
+
+#ifdef MYO_HAS_NEON
+#include <arm_neon.h>
+
+#include "portable.h"
+
+#define INLINE static inline __attribute__((always_inline))
+
+/* What the two widths spell differently. Tiles are as large as their 32 or 16 registers allow.
+ * The multiply-adds are single instructions of assembly: given the intrinsics, GCC copies the
+ * halves of vectors about and reorders them, which costs an in-order Cortex-A53 a third. */
+#ifdef __aarch64__
+enum { TILE_ROWS = 4, BIQUAD_VECTORS = 4 };
+#define MLAL16_LOW "smlal %0.4s, %1.4h, %2.4h"
+#define MLAL16_HIGH "smlal2 %0.4s, %1.8h, %2.8h"
+#define MULL32_LOW "smull %0.2d, %1.2s, %2.s[%c3]"
+#define MULL32_HIGH "smull2 %0.2d, %1.4s, %2.s[%c3]"
+#define MLAL32_LOW "smlal %0.2d, %1.2s, %2.s[%c3]"
+#define MLAL32_HIGH "smlal2 %0.2d, %1.4s, %2.s[%c3]"
+#define ROUND_LOW "rshrn %0.2s, %1.2d, #32"
+#define ROUND_HIGH "rshrn2 %0.4s, %1.2d, #32"
+#define SCALAR "w"
+
+INLINE int32x4_t add_pairs(int32x4_t a, int32x4_t b) {
+    return vpaddq_s32(a, b);
+}
+#else
+enum { TILE_ROWS = 2, BIQUAD_VECTORS = 2 };
+#define MLAL16_LOW "vmlal.s16 %q0, %e1, %e2"
+#define MLAL16_HIGH "vmlal.s16 %q0, %f1, %f2"
+#define MULL32_LOW "vmull.s32 %q0, %e1, %P2[%c3]"
+#define MULL32_HIGH "vmull.s32 %q0, %f1, %P2[%c3]"
+#define MLAL32_LOW "vmlal.s32 %q0, %e1, %P2[%c3]"
+#define MLAL32_HIGH "vmlal.s32 %q0, %f1, %P2[%c3]"
+#define ROUND_LOW "vrshrn.i64 %e0, %q1, #32"
+#define ROUND_HIGH "vrshrn.i64 %f0, %q1, #32"
+#define SCALAR "x" /* only the low registers can be indexed */
+
+INLINE int32x4_t add_pairs(int32x4_t a, int32x4_t b) {
+    return vcombine_s32(vpadd_s32(vget_low_s32(a), vget_high_s32(a)),
+                        vpadd_s32(vget_low_s32(b), vget_high_s32(b)));
+}
+#endif
+
+enum { TILE_OUTPUTS = 4 };
+
+#define EACH_VECTOR _Pragma("GCC unroll 4") for (size_t v = 0; v < BIQUAD_VECTORS; v++)
+
+/* One term across all the vectors, so that an in-order processor never waits for its own result. */
+#define TERM(op, mode, values, k, lane)                                                            \
+    EACH_VECTOR {                                                                                  \
+        __asm__ volatile(op##_LOW : mode(low[v]) : "w"(values[v]), SCALAR(k), "i"(lane));          \
+        __asm__ volatile(op##_HIGH : mode(high[v]) : "w"(values[v]), SCALAR(k), "i"(lane));        \
+    }
+
+/* One row of BIQUAD_VECTORS x 4 channels; `k` holds (b0, b1), (b2, f1) and (f2, f2). The new input
+ * and output replace the oldest, so that the caller swaps names instead of registers. */
+INLINE void biquad_row(const int32x2_t k[3], int32_t *row, const int32x4_t *x1, int32x4_t *x2,
+                       const int32x4_t *y1, int32x4_t *y2) {
+    int64x2_t low[BIQUAD_VECTORS], high[BIQUAD_VECTORS];
+    TERM(MULL32, "=w", x2, k[1], 0)
+    EACH_VECTOR {
+        x2[v] = vld1q_s32(row + 4 * v);
+    }
+    TERM(MLAL32, "+w", y2, k[2], 0)
+    TERM(MLAL32, "+w", x1, k[0], 1)
+    TERM(MLAL32, "+w", x2, k[0], 0)
+    TERM(MLAL32, "+w", y1, k[1], 1)
+    EACH_VECTOR {
+        __asm__ volatile(ROUND_LOW : "=w"(y2[v]) : "w"(low[v]));
+    }
+    EACH_VECTOR {
+        __asm__ volatile(ROUND_HIGH : "+w"(y2[v]) : "w"(high[v]));
+    }
+    EACH_VECTOR {
+        const int32x4_t y = vmaxq_s32(y2[v], vdupq_n_s32(-MYO_BIQUAD_LIMIT));
+        y2[v] = vshlq_n_s32(vminq_s32(y, vdupq_n_s32(MYO_BIQUAD_LIMIT - 1)), 2);
+        vst1q_s32(row + 4 * v, y2[v]);
+    }
+}
+
+static void biquad(const myo_biquad *b, int32_t *state, int32_t *rows, size_t n_rows,
+                   size_t width) {
+    const int32x2_t k[3] = {{b->b0_q30, b->b1_q30}, {b->b2_q30, b->f1_q30}, {b->f2_q30, b->f2_q30}};
+    for (size_t c = 0; c < width; c += 4 * BIQUAD_VECTORS) {
+        int32x4_t past[4][BIQUAD_VECTORS]; /* x', x'', y', y'' */
+#pragma GCC unroll 16
+        for (size_t i = 0; i < 4 * BIQUAD_VECTORS; i++) {
+            past[i % 4][i / 4] = vld1q_s32(state + i % 4 * width + c + i / 4 * 4);
+        }
+        int32_t *row = rows + c;
+        for (size_t pair = 0; pair < n_rows / 2; pair++, row += 2 * width) {
+            biquad_row(k, row, past[0], past[1], past[2], past[3]);
+            biquad_row(k, row + width, past[1], past[0], past[3], past[2]);
+        }
+        const size_t swapped = n_rows % 2;
+        if (swapped) {
+            biquad_row(k, row, past[0], past[1], past[2], past[3]);
+        }
+#pragma GCC unroll 16
+        for (size_t i = 0; i < 4 * BIQUAD_VECTORS; i++) {
+            vst1q_s32(state + (i % 4 ^ swapped) * width + c + i / 4 * 4, past[i % 4][i / 4]);
+        }
+    }
+}
+
+static uint32_t normalise(const int32_t *row, int16_t *out, size_t n) {
+    if (n % 8) {
+        return myo_portable_normalise(row, out, n);
+    }
+    int32x4_t bits = vdupq_n_s32(0);
+    for (size_t c = 0; c < n; c += 8) {
+        const int32x4_t a = vld1q_s32(row + c), b = vld1q_s32(row + c + 4);
+        bits = vorrq_s32(bits, veorq_s32(a, vshrq_n_s32(a, 31)));
+        bits = vorrq_s32(bits, veorq_s32(b, vshrq_n_s32(b, 31)));
+    }
+    const int32x2_t half = vorr_s32(vget_low_s32(bits), vget_high_s32(bits));
+    const uint32_t exponent =
+        myo_row_exponent((uint32_t)(vget_lane_s32(half, 0) | vget_lane_s32(half, 1)));
+    const int32x4_t right = vdupq_n_s32(-(int32_t)exponent);
+    for (size_t c = 0; c < n; c += 8) {
+        vst1q_s16(out + c, vcombine_s16(vqmovn_s32(vrshlq_s32(vld1q_s32(row + c), right)),
+                                        vqmovn_s32(vrshlq_s32(vld1q_s32(row + c + 4), right))));
+    }
+    return exponent;
+}
+
+static uint32_t narrow(const int32_t *row, int16_t *out, size_t n, uint32_t shift, int32_t limit) {
+    const int32x4_t right = vdupq_n_s32(-(int32_t)shift);
+    const int32x4_t high = vdupq_n_s32(limit), low = vdupq_n_s32(-limit);
+    uint32x4_t n_kept = vdupq_n_u32(0);
+    size_t c = 0;
+#pragma GCC unroll 2
+    for (; c + 4 <= n; c += 4) {
+        const int32x4_t rounded = vrshlq_s32(vld1q_s32(row + c), right);
+        const int32x4_t kept = vminq_s32(vmaxq_s32(rounded, low), high);
+        n_kept = vsubq_u32(n_kept, vceqq_s32(kept, rounded));
+        vst1_s16(out + c, vmovn_s32(kept));
+    }
+    const uint32x2_t half = vadd_u32(vget_low_u32(n_kept), vget_high_u32(n_kept));
+    return (uint32_t)c - vget_lane_u32(half, 0) - vget_lane_u32(half, 1) +
+           myo_portable_narrow(row + c, out + c, n - c, shift, limit);
+}
+
+/* Eight values of each row and each output, `at` bytes from their ends. All the low halves go
+ * first, so that no sum is needed twice running. Returns the next `at`. */
+INLINE ptrdiff_t accumulate(int32x4_t sums[][TILE_OUTPUTS], const int16_t *x[], size_t n_rows,
+                            const int16_t *weights[TILE_OUTPUTS], ptrdiff_t at) {
+    int16x8_t samples[TILE_ROWS], w[TILE_OUTPUTS];
+    for (size_t r = 0; r < n_rows; r++) {
+        samples[r] = vld1q_s16((const int16_t *)((const char *)x[r] + at));
+    }
+    for (size_t o = 0; o < TILE_OUTPUTS; o++) {
+        w[o] = vld1q_s16((const int16_t *)((const char *)weights[o] + at));
+    }
+    at += 16;
+    __asm__ volatile("" : "+r"(at)); /* now, so that the next loads do not wait for it */
+#pragma GCC unroll 16
+    for (size_t i = 0; i < n_rows * TILE_OUTPUTS; i++) {
+        const size_t o = i / n_rows, r = i % n_rows;
+        __asm__ volatile(MLAL16_LOW : "+w"(sums[r][o]) : "w"(samples[r]), "w"(w[o]));
+    }
+#pragma GCC unroll 16
+    for (size_t i = 0; i < n_rows * TILE_OUTPUTS; i++) {
+        const size_t o = i / n_rows, r = i % n_rows;
+        __asm__ volatile(MLAL16_HIGH : "+w"(sums[r][o]) : "w"(samples[r]), "w"(w[o]));
+    }
+    return at;
+}
+
+/* n_rows (a constant) by four outputs, with every sum in a register. */
+INLINE void tile(const myo_product *p, size_t first, size_t row, size_t n_rows) {
+    const int16_t *x[TILE_ROWS], *weights[TILE_OUTPUTS];
+    const size_t n_outputs = myo_tile_weights(p, first, TILE_OUTPUTS, weights);
+    for (size_t o = 0; o < TILE_OUTPUTS; o++) {
+        weights[o] += p->length;
+    }
+    int32x4_t sums[TILE_ROWS][TILE_OUTPUTS];
+    for (size_t r = 0; r < n_rows; r++) {
+        x[r] = p->x + (row + r) * p->x_stride + p->length;
+        sums[r][0] = sums[r][1] = sums[r][2] = sums[r][3] = vdupq_n_s32(0);
+    }
+    /* One index for all the loads, which counts up to zero and so also ends the loop. */
+    ptrdiff_t at = -(ptrdiff_t)(p->length * sizeof(int16_t));
+    do {
+        at = accumulate(sums, x, n_rows, weights, at);
+        at = accumulate(sums, x, n_rows, weights, at);
+    } while (at);
+#pragma GCC unroll 4
+    for (size_t r = 0; r < n_rows; r++) {
+        const int32x4_t totals =
+            add_pairs(add_pairs(sums[r][0], sums[r][1]), add_pairs(sums[r][2], sums[r][3]));
+        int32_t *out = p->out + (row + r) * p->out_stride + first;
+        if (n_outputs == TILE_OUTPUTS) {
+            vst1q_s32(out, totals);
+        } else { /* lanes that do not exist land on the first, which is stored last */
+            vst1q_lane_s32(out + (n_outputs > 2 ? 2 : 0), totals, 2);
+            vst1q_lane_s32(out + (n_outputs > 1 ? 1 : 0), totals, 1);
+            vst1q_lane_s32(out, totals, 0);
+        }
+    }
+}
+
+static void multiply(const myo_product *product) {
+    const myo_product p = *product;
+    for (size_t first = 0; first < p.n_outputs; first += TILE_OUTPUTS) {
+        size_t row = 0;
+        for (; row + TILE_ROWS <= p.n_rows; row += TILE_ROWS) {
+            tile(&p, first, row, TILE_ROWS);
+        }
+        for (; row < p.n_rows; row++) {
+            tile(&p, first, row, 1);
+        }
+    }
+}
+
+static uint64_t burst(uint32_t rounds) {
+    enum { N_SUMS = 12 };
+    int32x4_t sums[N_SUMS] = {{0}};
+    const int16x8_t value = vdupq_n_s16(1);
+    for (uint32_t round = 0; round < rounds; round++) {
+#pragma GCC unroll 12
+        for (size_t i = 0; i < N_SUMS; i++) {
+            __asm__ volatile(MLAL16_LOW : "+w"(sums[i]) : "w"(value), "w"(value));
+        }
+    }
+    return (uint64_t)rounds * N_SUMS * 4;
+}
+
+const myo_kernel myo_kernel_neon = {
+    .name = "neon",
+    .available = myo_neon_available,
+    .widen = myo_portable_widen,
+    .difference = myo_portable_difference,
+    .biquad = biquad,
+    .add_energy = myo_portable_add_energy,
+    .normalise = normalise,
+    .narrow = narrow,
+    .multiply = multiply,
+    .watch = myo_portable_watch,
+    .burst = burst,
+};
+#endif

@@ -13,6 +13,7 @@ from myoedge._format import FORMAT, join_sections
 from myoedge.bundle import seal
 from myoedge.timing._workload import noise_for, synthetic_bundle
 from tests.edge.bundles import counts_of, toy_bundle, toy_recording
+from tests.outside import ROOT
 
 
 @pytest.fixture(scope="module")
@@ -161,3 +162,17 @@ def test_inspect_shows_the_bundle(bundle, tmp_path, myoedge):
     facts = json.loads(myoedge("inspect", path, "--json").stdout)
     assert (facts["units"], facts["taps"], facts["bytes"]) == (3, 8, path.stat().st_size)
     assert "either" in myoedge("inspect", code=2).stderr
+
+
+def test_a_released_bundle_still_opens_and_gives_the_same_results(myoedge, tmp_path):
+    """It has every section. If this fails, stored bundles fail their self-test on the boards."""
+    golden = ROOT / "tests" / "golden" / "bundle"
+    bundle = Bundle.load(golden / "v1.myob")
+    tags = b" ".join(tag for tag, _, _ in bundle._sections)
+    assert tags == b"INPT FILT BANK DETC FEAT ARTF DECO TEST META"
+    for kernel in kernels():
+        bundle.self_test(kernel)
+    results = ["--spikes", tmp_path / "spikes.tsv", "--outputs", tmp_path / "outputs.tsv"]
+    myoedge("run", golden / "v1.myob", "--source", f"file:{golden / 'v1.npz'}", *results)
+    for name in ("spikes.tsv", "outputs.tsv"):
+        assert (tmp_path / name).read_text() == (golden / f"v1_{name}").read_text()

@@ -1,5 +1,27 @@
 # The Python extension modules: each .pyx file is one, installed beside where its source lies.
-find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+
+if(MYO_PYTHON_ROOT)
+  # Another machine's Python, unpacked there. Its headers are all that the stable ABI needs.
+  find_package(Python REQUIRED COMPONENTS Interpreter)
+  file(GLOB headers LIST_DIRECTORIES true ${MYO_PYTHON_ROOT}/usr/include/python3.*)
+else()
+  find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+endif()
+
+function(myo_add_extension target name package source)
+  if(MYO_PYTHON_ROOT)
+    add_library(${target} MODULE ${source})
+    target_include_directories(${target} SYSTEM PRIVATE ${headers})
+    target_compile_options(${target} PRIVATE -idirafter ${MYO_PYTHON_ROOT}/usr/include)
+    target_compile_definitions(${target} PRIVATE Py_LIMITED_API=0x030B0000)
+    set_target_properties(${target} PROPERTIES PREFIX "" SUFFIX .abi3.so)
+  else()
+    Python_add_library(${target} MODULE WITH_SOABI ${source})
+  endif()
+  set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name} LIBRARY_OUTPUT_DIRECTORY ${package})
+  target_link_libraries(${target} PRIVATE myo::core)
+  install(TARGETS ${target} DESTINATION ${package})
+endfunction()
 
 foreach(root edge host)
   set(base ${PROJECT_SOURCE_DIR}/${root})
@@ -14,10 +36,7 @@ foreach(root edge host)
       OUTPUT ${generated}
       COMMAND ${Python_EXECUTABLE} -m cython -3 -I ${base} ${base}/${module} -o ${generated}
       DEPENDS ${base}/${module} ${declarations})
-    Python_add_library(${target} MODULE WITH_SOABI ${generated})
-    set_target_properties(${target} PROPERTIES OUTPUT_NAME ${name} LIBRARY_OUTPUT_DIRECTORY ${package})
-    target_link_libraries(${target} PRIVATE myo::core)
-    install(TARGETS ${target} DESTINATION ${package})
+    myo_add_extension(${target} ${name} ${package} ${generated})
   endforeach()
 endforeach()
 

@@ -6,6 +6,4 @@ add_custom_command(
   OUTPUT ${generated}
   COMMAND ${Python_EXECUTABLE} ${script} ${header} ${generated}
   DEPENDS ${script} ${header})
-Python_add_library(_link_cffi MODULE WITH_SOABI ${generated})
-target_link_libraries(_link_cffi PRIVATE myo::core)
-install(TARGETS _link_cffi DESTINATION myobridge)
+myo_add_extension(_link_cffi _link_cffi myobridge ${generated})

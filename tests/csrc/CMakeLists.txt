@@ -16,6 +16,7 @@ if(MYO_BUILD_TESTS)
     myo_add_program(${source})
     add_test(NAME ${name} COMMAND ${name})
   endforeach()
+  myo_add_program(decode.c)
 endif()
 
 if(MYO_BUILD_FUZZERS)

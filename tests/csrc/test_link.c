@@ -30,7 +30,7 @@ static void check_round_trip(size_t size, int32_t least_byte, int32_t greatest_b
     const size_t n_bytes = myo_link_encode(0x20, payload, size, wire, MYO_LINK_MAX_FRAME);
     CHECK(n_bytes >= size + 8 && wire[0] == 0 && wire[n_bytes - 1] == 0);
     CHECK(memchr(wire + 1, 0, n_bytes - 2) == NULL);
-    myo_link_frame frame;
+    myo_link_frame frame = {0};
     CHECK(decode(n_bytes, &frame) == 1);
     CHECK(frame.kind == 0x20 && frame.size == size && memcmp(frame.payload, payload, size) == 0);
 }

@@ -5,20 +5,24 @@ from pathlib import Path
 
 import numpy as np
 
+from myobridge.errors import InputError
 from myoedge.live import RunSummary
 from myohost._demo.board import flash
 from myohost._demo.loop import Session, close_loop
 from myohost._demo.plot import plot_loop
 from myohost._progress import Progress
 from myohost.formats import read_spikes, write_recording
+from myohost.report import write_report
 from myohost.simulation import GESTURES, Person, simulate_gestures
 from myohost.training import Training, TrainingOptions, train
 
+_MARK = ".myohost-demo"
 _BUSY = "The governor does not stimulate from a stream that stutters: try an idle computer."
 
 
 def run_demo(folder: Path, seed: int, progress: Progress) -> str:
     """Write the demo's files into `folder`, and return what to tell the user."""
+    _claim(folder)
     progress("Simulating", 0.0)
     recording = simulate_gestures(hold_s=3, rest_s=1.5, person=Person(seed=seed))
     recording = replace(recording, source=str(folder / "gestures.npz"))
@@ -35,6 +39,8 @@ def run_demo(folder: Path, seed: int, progress: Progress) -> str:
     progress("Plotting", 0.0)
     outputs = np.loadtxt(folder / "outputs.tsv", np.int64, skiprows=1, ndmin=2)
     plot_loop(folder / "loop.png", session, outputs, read_spikes(folder / "spikes.tsv"))
+    results = [folder / "hand.myob", folder / "run.json"]
+    write_report(folder / "report.html", results, recording=recording, progress=progress)
     right = np.mean(outputs[:, 1] == session.intent[outputs[:, 0]])
     rows = {
         "Simulated": f"{recording.duration_s:g} s of opening and closing a hand, "
@@ -45,8 +51,17 @@ def run_demo(folder: Path, seed: int, progress: Progress) -> str:
         "Decoded": f"the right intent {100 * right:.0f} % of the time, delays included",
         "Stimulated": _describe_stimulation(session, run),
         "Plot": folder / "loop.png",
+        "Report": folder / "report.html",
     }
     return "\n".join(f"{name:12}{text}" for name, text in rows.items())
+
+
+def _claim(folder: Path) -> None:
+    """The demo replaces a rig file and its log, so it keeps out of folders that are not its own."""
+    folder.mkdir(parents=True, exist_ok=True)
+    if not (folder / _MARK).exists() and any(folder.iterdir()):
+        raise InputError(f"{folder} holds files that no demo wrote. Name a new folder with -o.")
+    (folder / _MARK).touch()
 
 
 def _describe_training(training: Training) -> str:

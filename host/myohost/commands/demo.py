@@ -13,7 +13,7 @@ import click
     default="demo",
     show_default=True,
     metavar="DIR",
-    help="Folder to write into. An earlier demo's files there are replaced.",
+    help="A new or empty folder, or that of an earlier demo.",
 )
 @click.option("--seed", type=click.IntRange(0, 2**32 - 1), default=0, help="Picks the person.")
 def command(output: Path, seed: int) -> None:
@@ -25,7 +25,6 @@ def command(output: Path, seed: int) -> None:
     from myohost._demo import run_demo
     from myohost._progress import progress_bar
 
-    output.mkdir(parents=True, exist_ok=True)
     with progress_bar() as progress:
         story = run_demo(output, seed, progress)
     click.echo(story)

@@ -40,7 +40,7 @@ def run_demo(folder: Path, seed: int, progress: Progress) -> str:
     outputs = np.loadtxt(folder / "outputs.tsv", np.int64, skiprows=1, ndmin=2)
     plot_loop(folder / "loop.png", session, outputs, read_spikes(folder / "spikes.tsv"))
     results = [folder / "hand.myob", folder / "run.json"]
-    write_report(folder / "report.html", results, recording=recording, progress=progress)
+    write_report(folder / "report.html", results, progress=progress)
     right = np.mean(outputs[:, 1] == session.intent[outputs[:, 0]])
     rows = {
         "Simulated": f"{recording.duration_s:g} s of opening and closing a hand, "

@@ -5,7 +5,7 @@ from myoedge import Bundle
 from myoedge.live import RunSummary
 from myoedge.store import Store
 
-BUSY = ("stale", "overrun", "no acknowledgement", "waiting")
+BUSY = ("stale", "overrun", "no acknowledgement", "never armed")
 
 
 @pytest.mark.slow

@@ -74,7 +74,7 @@ def _describe_training(training: Training) -> str:
 
 def _describe_stimulation(session: Session, run: RunSummary) -> str:
     given = f"{len(session.pulses)} pulses from an emulated P24"
-    state = (run.stimulation or "").partition(";")[0]
+    state = run.stimulation or ""
     if state.startswith("latched"):
         return f"{given}, until the safety governor {state}. {_BUSY}"
     if not len(session.pulses):

@@ -8,6 +8,7 @@ import functools
 import math
 import multiprocessing
 import os
+import sys
 import tempfile
 import time
 from contextlib import contextmanager, suppress
@@ -177,18 +178,23 @@ def memory(bundle, folder, options):
     def note(decoded):
         if source.position >= len(marks) * seconds * STREAM.fs / 120:
             pages = int(Path("/proc/self/statm").read_text().split()[1])
-            marks.append((time.monotonic(), pages * os.sysconf("SC_PAGE_SIZE") / 2**20))
+            mib = pages * os.sysconf("SC_PAGE_SIZE") / 2**20
+            marks.append((time.monotonic(), mib, sys.getallocatedblocks()))
 
     with amplifier(f"serial:{folder}/port", seconds, speed=math.inf):
         summary = full_run(
             bundle, source, folder, on_decoded=note, record=os.devnull, realtime=False
         )
-    times_s, resident = np.array(marks).T
+    times_s, resident, objects = np.array(marks).T
     early, late = np.median(resident[10:30]), np.median(resident[-20:])
     print(f"{summary.duration_s / 60:.0f} minutes of signal, as fast as the link carries it")
     row("speed", f"{summary.duration_s / np.ptp(times_s):.0f} times real time")
     row("resident memory, second sixth and last", f"{early:.1f} and {late:.1f} MiB")
-    row("growth", f"{late - early:+.1f} MiB", "under 2 MiB", late - early < 2)
+    row(
+        "Python's allocations, the same",
+        f"{objects[10:30].min():.0f} and {objects[-20:].min():.0f}",
+    )
+    row("growth of resident memory", f"{late - early:+.1f} MiB", "under 2 MiB", late - early < 2)
 
 
 def main():

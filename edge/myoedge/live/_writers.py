@@ -32,7 +32,8 @@ _WRITE_EVERY_S = 0.1
 _SYNC_EVERY_S = 0.5
 _MOST_WAITING_BYTES = 64 << 20
 _ITEM_BYTES = 400  # what Python adds to each array in the queue
-_LARGEST_BATCH = 64
+_BATCH_BYTES = 1 << 16
+_HURRY_BYTES = 1 << 19
 
 
 def check_new_recording(path: StrPath | None, overwrite: bool) -> None:
@@ -109,7 +110,8 @@ class _Writer:
         self._queue: deque[Item] = deque()
         self._bytes_in = self._bytes_out = 0  # one for each thread, so that they need no lock
         self._failed = False
-        self._finishing = threading.Event()
+        self._finishing = False
+        self._wake = threading.Event()
         self._thread = start_helper(self._work)
 
     def put(self, where: Any, rows: NDArray[Any]) -> None:
@@ -120,9 +122,12 @@ class _Writer:
         else:
             self._bytes_in += rows.nbytes + _ITEM_BYTES
             self._queue.append((where, rows))
+            if self._bytes_in - self._bytes_out > _HURRY_BYTES:
+                self._wake.set()
 
     def finish(self) -> None:
-        self._finishing.set()
+        self._finishing = True
+        self._wake.set()
         self._thread.join(2.0)
         if self._thread.is_alive():
             self._tally.say(f"Still writing {self._path}. Ctrl-C gives up.")
@@ -143,15 +148,23 @@ class _Writer:
             sync_folder(self._path.resolve().parent)
         synced_s, last_round = time.monotonic(), False
         while not last_round:
-            last_round = self._finishing.wait(_WRITE_EVERY_S)
+            self._wake.wait(_WRITE_EVERY_S)
+            self._wake.clear()
+            last_round = self._finishing
             self._write_waiting(file)
             if on_disk and (last_round or time.monotonic() - synced_s >= _SYNC_EVERY_S):
                 os.fsync(file.fileno())
                 synced_s = time.monotonic()
 
     def _write_waiting(self, file: BinaryIO) -> None:
-        for left in range(len(self._queue), 0, -_LARGEST_BATCH):
-            items = [self._queue.popleft() for _ in range(min(left, _LARGEST_BATCH))]
+        """In small batches: encoding one takes several copies of it, and the interpreter's lock."""
+        target = self._bytes_in
+        while self._queue and self._bytes_out < target:
+            items: list[Item] = []
+            size = 0
+            while self._queue and size < _BATCH_BYTES:
+                items.append(self._queue.popleft())
+                size += items[-1][1].nbytes + _ITEM_BYTES
             file.write(self._encode(items))
-            self._bytes_out += sum(rows.nbytes + _ITEM_BYTES for _, rows in items)
+            self._bytes_out += size
         file.flush()

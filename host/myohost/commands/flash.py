@@ -40,9 +40,8 @@ def command(
     It becomes active once its checksum and self-test pass there. An interruption leaves the old
     bundle or the new one, whole. A running `myoedge run` keeps its bundle until it is restarted.
     """
-    from myoedge.bundle import Bundle
-
     from myobridge.flashing import connect
+    from myoedge.bundle import Bundle
     from myoedge.store import format_status
     from myohost._progress import progress_bar
 

@@ -141,7 +141,8 @@ def patterns(
 )
 @options.spikes("Take onsets from the discharges.")
 @options.span("--epoch", "epoch_s", (-0.5, 1.5), "Seconds around each onset.")
-@options.span("--baseline", "baseline_s", None, "Seconds around it.  [default: up to the onset]")
+@options.span("--baseline", "baseline_s", None, "Part of the epoch.  [default: up to the onset]")
+@options.span("--active", "active_s", None, "What is compared with it.  [default: from 0.5 s]")
 @options.span("--band", "band_hz", (8.0, 30.0), "The band whose power is reported, in Hz.")
 @options.reference
 @options.session_options

@@ -11,7 +11,7 @@ _MAX_DRIFT = 1e-3
 _MIN_PULSES = 3
 _N_ANCHORS = 12
 _CANDIDATES_PER_ANCHOR = 6
-_UNMATCHED_RUN = 4
+_JUMP_CHANCE = 1e-3
 _STAMP_WANDER_S = 0.005
 
 _Times = NDArray[np.float64]
@@ -219,9 +219,12 @@ def _refuse_jumps(eeg: _Times, emg_on_eeg: _Times, pairs: _Pairs) -> None:
     start_s, stop_s = max(eeg[0], emg_on_eeg[0]), min(eeg[-1], emg_on_eeg[-1])
     edges = np.sort(np.r_[start_s, eeg[pairs[:, 0]], stop_s])
     unmatched = [np.delete(eeg, pairs[:, 0]), np.delete(emg_on_eeg, pairs[:, 1])]
-    runs = np.min([np.diff(np.searchsorted(times, edges)) for times in unmatched], axis=0)
-    if runs.max() >= _UNMATCHED_RUN:
-        worst = int(np.argmax(runs))
+    runs = np.array([np.diff(np.searchsorted(times, edges)) for times in unmatched])
+    worst = int(runs.min(axis=0).argmax())
+    # Pulses that are merely lost make such a run too, as often as their share elsewhere allows.
+    elsewhere = 1 + runs.sum() - runs[:, worst].sum()
+    chance = len(pairs) * (elsewhere / (elsewhere + len(pairs))) ** runs[:, worst].sum()
+    if runs[:, worst].min() >= _MIN_PULSES and chance < _JUMP_CHANCE:
         raise InputError(
             f"the pulses stop matching from {edges[worst]:.1f} s to {edges[worst + 1]:.1f} s of "
             "the EEG: a device lost samples or was paused. Analyse each side of the break apart, "

@@ -17,6 +17,7 @@ _WINDOW_S = 0.25
 _HOP_S = 0.05
 _STEP_HZ = 2.0
 _TOP_HZ = 45.0
+_EVOKED_S = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,7 +28,7 @@ class Average:
         evoked: Their mean at the recording's own rate, unfiltered, less its mean before the onset.
         power: The mean of their short-time spectra, as the change from the baseline in percent.
         band_course: Times of `power` x channels: the same for the power in the band.
-        band_change: For each channel, the mean of `band_course` after the onset.
+        band_change: For each channel, the mean of `band_course` over the active part of the epoch.
         n_dropped: Trials that touched a bad span or an end of the recording.
     """
 
@@ -46,6 +47,8 @@ class Averages:
 
     types: dict[str, Average]
     band_hz: tuple[float, float]
+    baseline_s: tuple[float, float]
+    active_s: tuple[float, float]
     info: mne.Info
     notes: tuple[str, ...]
 
@@ -56,15 +59,19 @@ def movement_averages(
     *,
     epoch_s: tuple[float, float] = (-0.5, 1.5),
     baseline_s: tuple[float, float] | None = None,
+    active_s: tuple[float, float] | None = None,
     band_hz: tuple[float, float] = (8.0, 30.0),
     reference: Reference = "recorded",
 ) -> Averages:
     """Average around `events`, whose onsets are on the EEG's clock, grouped by their names.
 
-    The baseline is the epoch up to the onset, unless `baseline_s` gives another part of it.
+    `baseline_s` and `active_s` are the parts of the epoch whose power is compared. By default the
+    baseline ends at the onset, and the active part starts 0.5 s after it, past the evoked response.
     """
     baseline_s = baseline_s or (epoch_s[0], 0.0)
-    _check_spans(epoch_s, baseline_s)
+    active_s = active_s or (min(_EVOKED_S, epoch_s[1] / 2), epoch_s[1])
+    _check_part("baseline", baseline_s, epoch_s)
+    _check_part("active part", active_s, epoch_s)
     band_hz = check_band(band_hz, eeg.info["sfreq"], source_name(eeg))
     top_hz = min(max(band_hz[1], _TOP_HZ), 0.45 * eeg.info["sfreq"])
     clean = clean_eeg(eeg, top_hz, reference)
@@ -78,7 +85,8 @@ def movement_averages(
         evoked = _time_average(eeg, clean, whole, epoch_s, reference)
         evoked.apply_baseline(baseline_s, verbose="error")
         evoked.comment = name
-        power, course, change = _power(clean, whole, epoch_s, baseline_s, band_hz, top_hz)
+        power, course = _power(clean, whole, epoch_s, baseline_s, band_hz, top_hz)
+        change = course[_windows_in(power.times, active_s)].mean(axis=0)
         power.comment = name
         n_dropped = len(onsets_s) - len(whole)
         types[name] = Average(name, len(whole), n_dropped, evoked, power, course, change)
@@ -88,18 +96,26 @@ def movement_averages(
             f"{', '.join(scarce) or 'there are no events'}. Record more trials (30 or more are "
             "usual), or check the events and their alignment."
         )
-    notes = [f"Not averaged, with under {MIN_TRIALS} clean trials: {', '.join(scarce)}."]
-    return Averages(types, band_hz, clean.info, clean.notes + tuple(notes if scarce else []))
+    skipped = (f"Not averaged, with under {MIN_TRIALS} clean trials: {', '.join(scarce)}.",)
+    notes = clean.notes + (skipped if scarce else ())
+    return Averages(types, band_hz, baseline_s, active_s, clean.info, notes)
 
 
-def _check_spans(epoch_s: tuple[float, float], baseline_s: tuple[float, float]) -> None:
-    inside = -np.inf < epoch_s[0] <= baseline_s[0] and baseline_s[1] <= epoch_s[1] < np.inf
-    if not (inside and baseline_s[1] - baseline_s[0] >= _WINDOW_S <= epoch_s[1]):
+def _check_part(name: str, part_s: tuple[float, float], epoch_s: tuple[float, float]) -> None:
+    inside = -np.inf < epoch_s[0] <= part_s[0] and part_s[1] <= epoch_s[1] < np.inf
+    if not inside or part_s[1] - part_s[0] < _WINDOW_S - 1e-9:
         raise InputError(
-            f"the epoch must last {_WINDOW_S} s past the onset and hold a baseline of "
-            f"{_WINDOW_S} s or more; got an epoch from {epoch_s[0]:g} to {epoch_s[1]:g} s and a "
-            f"baseline from {baseline_s[0]:g} to {baseline_s[1]:g} s."
+            f"the {name} must lie within the epoch and last {_WINDOW_S} s or more; it runs from "
+            f"{part_s[0]:g} to {part_s[1]:g} s, and the epoch from {epoch_s[0]:g} to "
+            f"{epoch_s[1]:g} s."
         )
+
+
+def _windows_in(times_s: NDArray[np.float64], part_s: tuple[float, float]) -> NDArray[np.bool_]:
+    reach_s = (_WINDOW_S - _HOP_S) / 2  # Hann's window gives next to no weight beyond this
+    inside = (times_s - reach_s >= part_s[0]) & (times_s + reach_s <= part_s[1])
+    inside[np.abs(times_s - np.mean(part_s)).argmin()] = True
+    return inside
 
 
 def _is_whole(eeg: CleanEeg, onset_s: float, epoch_s: tuple[float, float]) -> bool:
@@ -140,7 +156,7 @@ def _power(
     baseline_s: tuple[float, float],
     band_hz: tuple[float, float],
     top_hz: float,
-) -> tuple[mne.time_frequency.AverageTFR, NDArray[np.float64], NDArray[np.float64]]:
+) -> tuple[mne.time_frequency.AverageTFR, NDArray[np.float64]]:
     """Power is averaged before it is divided by the baseline; a mean of ratios is biased upward."""
     starts, size = _epoch_starts(onsets_s - eeg.start_s, epoch_s, eeg.fs, len(eeg.data))
     window, hop = round(_WINDOW_S * eeg.fs), max(round(_HOP_S * eeg.fs), 1)
@@ -148,13 +164,11 @@ def _power(
     for start in starts:
         epoch = eeg.data[start : start + size].T
         hz, times_s, power = signal.spectrogram(
-            epoch, eeg.fs, "hann", window, window - hop, round(eeg.fs / _STEP_HZ)
+            epoch, eeg.fs, "hann", window, window - hop, round(eeg.fs / _STEP_HZ), "linear"
         )
         total = total + power
     power, times_s = np.asarray(total), times_s + epoch_s[0]
-    reach_s = (_WINDOW_S - _HOP_S) / 2  # Hann's window gives next to no weight beyond this
-    before = (times_s - reach_s >= baseline_s[0]) & (times_s + reach_s <= baseline_s[1])
-    before[np.abs(times_s - np.mean(baseline_s)).argmin()] = True
+    before = _windows_in(times_s, baseline_s)
 
     def relative(values: NDArray[np.float64]) -> NDArray[np.float64]:
         baseline = values[..., before].mean(axis=-1, keepdims=True)
@@ -168,4 +182,4 @@ def _power(
     tfr = mne.time_frequency.AverageTFRArray(
         info, relative(power[:, shown]), times_s, hz[shown], nave=len(starts), method="stft"
     )
-    return tfr, course, course[times_s >= reach_s].mean(axis=0)
+    return tfr, course

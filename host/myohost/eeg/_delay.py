@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import signal
+from scipy import ndimage, signal
 
 from myohost.eeg._segments import Spectra, coherency, confidence_limit
 
@@ -22,7 +22,8 @@ def phase_delay(
     n_segments = first.shape[1]
     cross = (first * second.conj()).sum(axis=1)
     coherence = np.minimum(np.abs(coherency(first[..., None], second)[:, 0]) ** 2, 0.999)
-    used = coherence > confidence_limit(n_segments)
+    # A lone bin over the limit is usually chance, and far from the rest it would tilt the slope.
+    used = ndimage.binary_opening(coherence > confidence_limit(n_segments), np.ones(3))
     cross, coherence, hz = cross[used], coherence[used], frequencies_hz[used]
     if np.abs(cross).sum() ** 2 <= _MIN_BINS * (np.abs(cross) ** 2).sum():
         return None
@@ -34,4 +35,4 @@ def phase_delay(
     if rivals.tolist() != [likelihood.argmax()]:
         return None
     error_s = 1 / (2 * np.pi * spread_hz * np.sqrt(precision.sum()))
-    return 1000 * float(_TRIED_S[rivals[0]]), 1000 * float(error_s)
+    return round(1000 * float(_TRIED_S[rivals[0]]), 1), 1000 * float(error_s)

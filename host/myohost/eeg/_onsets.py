@@ -99,8 +99,8 @@ def _bursts(
 
 
 def _class_name(emg: Recording, start: int, stop: int) -> str:
-    classes = [] if emg.label is None else emg.label[start:stop]
-    counts = Counter(int(each) for each in classes if each > 0)
+    classes = [] if emg.label is None else emg.label[start:stop].tolist()
+    counts = Counter(each for each in classes if each > 0)
     return f"class {counts.most_common(1)[0][0]}" if counts else _UNNAMED
 
 

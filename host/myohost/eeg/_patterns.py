@@ -154,7 +154,7 @@ class _Tangent:
             return values[window[0] : window[1]].astype(float)
 
         apart = windows[:: round(1 / (1 - _OVERLAP))]
-        self.covariance = sum(x.T @ x / len(x) for x in map(piece, apart)) / len(apart)
+        self.covariance = np.mean([x.T @ x / len(x) for x in map(piece, apart)], axis=0)
         self.white = whitener(self.covariance)[:, -max_rank:]
         self.rank = self.white.shape[1]
         matrices = np.empty((len(windows), self.rank, self.rank))

@@ -119,7 +119,7 @@ def _source(panels: list[Axes], source: SourceLocation) -> None:
     order = np.argsort(values)
     labels = ("x, to the right (mm)", "y, to the nose (mm)", "z, up (mm)")
     views = {"from above": (0, 1), "from behind": (0, 2), "from the right": (1, 2)}
-    style: dict[str, Any] = {"s": 70 if len(values) < 6000 else 12, "marker": "s", "linewidths": 0}
+    style: dict[str, Any] = {"s": 110 if len(values) < 6000 else 12, "marker": "s", "linewidths": 0}
     for axes, (view, (across, up)) in zip(panels, views.items(), strict=True):
         points = source.positions_mm[order]
         dots = axes.scatter(points[:, across], points[:, up], c=values[order] ** 2, vmin=0, **style)
@@ -151,7 +151,7 @@ def _coherence(result: Coherence) -> Figure:
 def _patterns(result: Patterns) -> Figure:
     has_csp = any(each.csp for each in result.patterns)
     figure = _figure(13, len(result.held_out_r) * (5.2 if has_csp else 2.9))
-    rows = np.atleast_1d(figure.subfigures(len(result.held_out_r)))
+    rows = figure.subfigures(len(result.held_out_r), squeeze=False)[:, 0]
     for component, (row, r) in enumerate(zip(rows, result.held_out_r, strict=True)):
         found = [each for each in result.patterns if each.component == component]
         grid = row.add_gridspec(1 + has_csp, len(found) + 2)
@@ -168,7 +168,7 @@ def _patterns(result: Patterns) -> Figure:
         shown = slice(_SHOWN_WINDOWS)
         axes.plot(result.times_s[shown], result.scores[shown, component], label=["EEG", "EMG"])
         title = f"Component {component}: held-out r = {r:.2f}"
-        axes.set(title=title, xlabel="Time (s)", ylabel="Score (standard deviations)")
+        axes.set(title=title, xlabel="Time (s)", ylabel="Fitted score (standard deviations)")
         axes.legend(loc="upper right", ncols=2)
     return figure
 
@@ -185,10 +185,10 @@ def _averages(result: Averages) -> Figure:
 def _average(panels: list[Axes], average: Average, result: Averages) -> None:
     mean, spectrum, course, scalp = panels
     names, power = result.info.ch_names, average.power
-    lowest = int(average.band_change.argmin())
     central = [names.index(name) for name in ("C3", "C4") if name in names]
+    lowest = min(central or range(len(names)), key=lambda index: average.band_change[index])
     mean.plot(average.evoked.times, 1e6 * average.evoked.data.T, color="0.85", linewidth=0.5)
-    for index in dict.fromkeys([*central, lowest]):
+    for index in central or [lowest]:
         mean.plot(average.evoked.times, 1e6 * average.evoked.data[index], linewidth=0.9)
         course.plot(power.times, average.band_course[:, index], label=names[index])
     mean.set(title=f"{average.name}: mean of {average.n_trials} trials", ylabel="µV")
@@ -198,10 +198,17 @@ def _average(panels: list[Axes], average: Average, result: Averages) -> None:
     spectrum.figure.colorbar(mesh, ax=spectrum, label="%", extend="max")
     spectrum.set(title=f"Power at {names[lowest]}", ylabel="Hz")
     band = "{:g}-{:g} Hz".format(*result.band_hz)
+    course.axvspan(*result.active_s, color="0.93")
     course.axhline(0, color="black", linewidth=0.6)
     course.set(title=f"Power in {band}", ylabel="Change (%)")
     course.legend()
     for axes in (mean, spectrum, course):
         axes.axvline(0, color="black", linewidth=0.6)
         axes.set_xlabel("Time from onset (s)")
-    _scalp(scalp, average.band_change, result.info, f"{band} after onset", "Change (%)")
+    _scalp(
+        scalp,
+        average.band_change,
+        result.info,
+        "At {:g} to {:g} s".format(*result.active_s),
+        "Change (%)",
+    )

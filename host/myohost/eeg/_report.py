@@ -185,9 +185,13 @@ def average_report(result: Averages, onsets: str) -> Report:
         for each in types
     ]
     band = "{:g}-{:g} Hz".format(*result.band_hz)
-    headline = [f"Change in {band} power from the baseline, with onsets from the {onsets}:"]
+    before, during = ("{:g} to {:g} s".format(*s) for s in (result.baseline_s, result.active_s))
+    headline = [f"Power in {band} at {during} against {before}. Onsets are from the {onsets}."]
     table = _columns(["channel", *result.types], names, *(each.band_change for each in types))
-    facts = {"onsets": onsets, "band_hz": result.band_hz, "types": records}
+    facts = _attributes(result, "band_hz baseline_s active_s") | {
+        "onsets": onsets,
+        "types": records,
+    }
     notes = (*result.notes, *_map_notes(result.info))
     power: _Rows = [["type", "time_s", "hz", *names]]
     power += [

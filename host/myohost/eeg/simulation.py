@@ -21,7 +21,7 @@ _CAP = (
 _N_DIPOLES = 300
 _N_BACKGROUND = 60
 _RMS_V = 10e-6
-_SINUSOIDS_HZ = (7, 9, 11, 13, 15, 17, 19, 20, 21, 23)  # none is another's first harmonic
+_SINUSOIDS_HZ = (8, 22)  # so that their harmonics stay within the usual band
 
 _Array = NDArray[np.float64]
 
@@ -56,7 +56,9 @@ def simulate_sinusoids(
     rng, fs = np.random.default_rng(seed), 256.0
     _, positions_mm, gains = _head()
     times_s = np.arange(round(duration_s * fs)) / fs
-    hz = rng.permutation(_SINUSOIDS_HZ)
+    # Whole numbers of cycles make the sources orthogonal over the recording.
+    cycles = np.arange(*(round(edge_hz * duration_s) for edge_hz in _SINUSOIDS_HZ))
+    hz = rng.choice(cycles, 10, replace=False) / duration_s
     phases = rng.uniform(0, 2 * np.pi, len(hz))
     dipoles = rng.choice(_N_DIPOLES, (len(hz), 3), replace=False)
     mixture = np.zeros((len(times_s), len(gains)))
@@ -114,7 +116,8 @@ def simulate_movements(
 
     def moving(rate: float) -> _Array:
         edges_s = [(each.onset_s, each.onset_s + each.duration_s) for each in movements]
-        return np.searchsorted(np.ravel(edges_s), np.arange(round(duration_s * rate)) / rate) % 2.0
+        times_s = np.arange(round(duration_s * rate)) / rate
+        return (np.searchsorted(np.ravel(edges_s), times_s) % 2).astype(float)
 
     rhythm = (1 - 0.6 * moving(fs)) * _band_noise(round(duration_s * fs), (8, 15), fs, rng)
     eeg, dipole = _in_brain(rhythm, snr_db, fs, rng)

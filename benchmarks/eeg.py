@@ -75,7 +75,9 @@ def dipoles():
     figure = f"median {np.median(errors_mm):.1f} mm, worst {max(errors_mm):.1f} mm"
     row("20 dipoles, location error", figure, "within 20 mm", max(errors_mm) <= 20)
     delays_ms = [result.delay_ms for _, result in runs]
-    row("their delay of 20 ms", f"{np.mean(delays_ms):.1f} +- {np.std(delays_ms):.1f} ms")
+    stated_ms = np.mean([result.delay_error_ms for _, result in runs])
+    figure = f"{np.mean(delays_ms):.1f} +- {np.std(delays_ms):.1f} ms; stated error {stated_ms:.1f}"
+    row("their delay of 20 ms", figure)
     means = np.mean([peaks(result) for _, result in runs], axis=0)
     row("their coherence, filter / channel / Laplacian", "{:.3f} / {:.3f} / {:.3f}".format(*means))
 

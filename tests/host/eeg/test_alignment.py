@@ -38,7 +38,7 @@ def test_even_pulses_are_ambiguous_until_a_rough_offset_is_given(count):
     assert error_ms(eeg.align_pulses(TRUTH.to_eeg(emg_s), emg_s, rough_offset_s=3.0)) < 0.01
 
 
-@pytest.mark.parametrize("duration_s", [10, 30, 300])
+@pytest.mark.parametrize("duration_s", [10, 30, pytest.param(300, marks=pytest.mark.slow)])
 def test_pulses_of_another_session_are_refused(duration_s):
     for seed in range(5):
         rng = np.random.default_rng(seed)

@@ -42,6 +42,7 @@ def test_bad_trials_are_dropped_and_scarce_types_skipped_or_refused():
         eeg.movement_averages(raw, events, epoch_s=(0, 1))
 
 
+@pytest.mark.slow
 def test_real_power_falls_over_both_hand_areas(data):
     result = eeg.movement_averages(*cases.fist_runs(data))
     central = [result.info.ch_names.index(name) for name in ("C3", "C4")]

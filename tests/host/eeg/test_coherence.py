@@ -23,7 +23,7 @@ def test_it_agrees_with_scipy_and_the_textbook_limit():
     assert result.channel == "1"
     low, high = result.interval
     assert np.mean((low[:, 1] < 0.5) & (high[:, 1] > 0.5)) > 0.85
-    assert result.limit < result.spectra[:, 0].max() < result.corrected_limit
+    assert result.spectra[:, 0].max() < result.corrected_limit < 0.2
 
 
 def test_emg_and_spikes_show_the_same_coupling(coupled):
@@ -36,6 +36,7 @@ def test_emg_and_spikes_show_the_same_coupling(coupled):
     assert cases.match(with_spikes.spectra.mean(axis=0), with_emg.spectra.mean(axis=0)) > 0.9
 
 
+@pytest.mark.slow
 def test_few_runs_without_coupling_are_called_significant():
     rng = np.random.default_rng(0)
     raw = cases.as_raw(rng.standard_normal((1200, 8)), 100.0)

@@ -12,8 +12,10 @@ from myohost.decomposition import Decomposition, Unit, write_units
 from myohost.formats import write_events, write_spikes
 from tests.host.eeg import cases
 from tests.host.formats.makers import xdf_stream
+from tests.outside import ROOT
 
 CENTRAL = slice(7, 19)
+GOLDEN = ROOT / "tests" / "golden" / "eeg" / "filter.json"
 
 
 @pytest.fixture
@@ -45,6 +47,7 @@ def test_filter_on_a_bare_file_says_what_it_cannot_give(run, bare, tmp_path):
     for missing in ("No scalp map", "No source estimate", "taken to start together"):
         assert missing in " ".join(result["notes"])
     assert json.loads((tmp_path / "out/filter.json").read_text()) == result
+    assert json.loads(GOLDEN.read_text()).keys() <= result.keys()
     assert (tmp_path / "out/filter.png").read_bytes().startswith(b"\x89PNG")
     table = np.loadtxt("out/filter.tsv", skiprows=1)
     assert table[:, 1].max() == pytest.approx(result["coherence"], abs=1e-5)
@@ -63,6 +66,7 @@ def test_spikes_come_from_a_table_or_a_units_file(run, bare, coupled):
     assert "holds no discharges" in run("filter rec.npz --spikes rec.npz", code=2)
 
 
+@pytest.mark.slow
 def test_two_devices_are_aligned_by_their_pulses(run, coupled, tmp_path):
     eeg_s, emg_s = cases.pulse_times(40, np.random.default_rng(0), offset_s=3.25, drift_ppm=0)
     brain = np.column_stack([1e6 * coupled.eeg.get_data().T, cases.ttl_line(eeg_s, 40 * 256, 256)])
@@ -104,6 +108,7 @@ def test_emg_in_the_eeg_file_is_not_taken_for_eeg(run, coupled):
     assert [each["channel"] for each in result["channels"]] == list("abcdefghijkl")
 
 
+@pytest.mark.slow
 def test_patterns_and_averages_of_self_paced_movements(run, moving, tmp_path):
     moving.eeg.save("e_raw.fif", verbose="error")
     np.savez("m.npz", emg=moving.emg.emg, fs=1200)

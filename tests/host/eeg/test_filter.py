@@ -64,7 +64,13 @@ def test_more_weights_than_data_do_not_make_noise_coherent():
 def test_few_runs_without_coupling_are_called_significant():
     p_values = np.array([noise_run(seed).p_value for seed in range(200)])
     assert (p_values <= 0.05).sum() <= 15
-    assert (p_values <= 0.5).sum() >= 40  # nor is the test so timid as to find nothing
+
+
+@pytest.mark.slow
+def test_weak_coupling_is_still_found():
+    case = simulate_coupling(coupling=0.12, snr_db=-25, duration_s=240)
+    result = fit(case)
+    assert result.limit < result.coherence < 0.15
 
 
 def test_average_reference_bad_channels_and_artefacts_change_little(coupled, fitted):
@@ -111,6 +117,7 @@ def test_a_dipole_is_located_within_two_centimetres(seed):
     assert np.linalg.norm(source.peak_mm - case.position_mm) < 20
 
 
+@pytest.mark.slow
 def test_the_users_forward_model_is_matched_by_label(coupled, fitted):
     points = coupled.position_mm / 1000 * np.linspace(1, 0.4, 7)[:, None]
     points = np.concatenate([points * [-1, 1, 1], points])

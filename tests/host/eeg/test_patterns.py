@@ -33,6 +33,7 @@ def test_it_needs_no_cues_no_full_rank_and_only_one_emg_channel(moving):
     assert "under 5 trials" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_an_unrelated_muscle_has_no_held_out_correlation(moving):
     noise = np.random.default_rng(0).standard_normal(moving.emg.emg.shape)
     result = eeg.tangent_patterns(moving.eeg, replace(moving.emg, emg=noise))

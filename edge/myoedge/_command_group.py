@@ -16,7 +16,7 @@ _EXTRA_OF_MODULE = {
     **dict.fromkeys(
         ["scipy", "sklearn", "threadpoolctl", "h5py", "edfio", "pyxdf", "defusedxml"], "host"
     ),
-    **dict.fromkeys(["matplotlib", "jinja2", "rich", "joblib"], "host"),
+    **dict.fromkeys(["matplotlib", "jinja2", "rich", "joblib", "PIL"], "host"),
     **dict.fromkeys(["mne", "pyriemann"], "eeg"),
     **dict.fromkeys(["dask", "distributed"], "cluster"),
     "pylsl": "lsl",

@@ -1,6 +1,7 @@
 """Every ARM target against this machine, byte for byte."""
 
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -62,9 +63,10 @@ def test_the_reference_recording(reference_path, tmp_path):
 def test_each_decoder_under_stimulation(tmp_path, decoder, predict):
     def gestures(repetitions, trial, stimulation_ma):
         person = Person(grid=(4, 5), n_units=16, trial=trial)
-        return simulate_gestures(
+        made = simulate_gestures(
             repetitions, hold_s=2, rest_s=1, stimulation_ma=stimulation_ma, person=person
         )
+        return replace(made, target=(made.label[:, None] == [1, 2]).astype(float))
 
     options = TrainingOptions(decoder=decoder, predict=predict, features="both")
     bundle = train([gestures(3, 0, 0)], options).bundle

@@ -40,7 +40,7 @@ def _in_grid(emg: NDArray[np.floating], channels: NDArray[np.int64], fs: float) 
         for channel in channels[guilty].tolist():
             reasons.setdefault(channel, reason)
 
-    missing = (~np.isfinite(emg)).mean(axis=0)[channels]
+    missing = 1 - np.isfinite(emg).mean(axis=0)[channels]
     condemn("missing", (missing == 1) | (missing > np.median(missing) + _MISSING_SHARE))
     segments = _segments(emg, channels, fs)
     if segments.shape[1] < 0.5 * _SEGMENT_S * fs:  # too short to judge

@@ -4,6 +4,8 @@ The transforms are short enough to be matrix products, so all the work is in BLA
 takes a quarter of the direct product's operations, and no extended matrix is ever built.
 """
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -13,11 +15,11 @@ _COLUMNS = 96  # of each product: few enough that its result stays in the cache
 
 
 class Convolver:
-    """Holds the block spectra of `signal` (samples x channels), which is zero before its start."""
+    """Filters `signal` (samples x channels), which is zero before its start."""
 
     def __init__(self, signal: Floats, taps: int, lag: int) -> None:
         size = max(64, 4 * taps)
-        self._n_samples, self._lag, self._hop = len(signal), lag, size - taps + 1
+        self._signal, self._lag, self._hop = signal, lag, size - taps + 1
         self._blocks = max(_COLUMNS // lag, 1)
         angles = 2 * np.pi / size * np.outer(np.arange(size // 2 + 1), np.arange(size))
         basis = np.stack([np.cos(angles), -np.sin(angles)], axis=1).astype(np.float32)
@@ -25,29 +27,35 @@ class Convolver:
         weights[[0, -1]] /= 2
         self._of_taps = basis[:, :, :taps].reshape(-1, taps)
         self._inverse = (basis * weights)[:, :, taps - 1 :].reshape(-1, self._hop)
-        self._spectra = self._transform(signal, basis.reshape(-1, size), taps)
+        self._forward = basis.reshape(-1, size)
+        self._firsts = range(0, len(signal), self._blocks * self._hop * lag)
+        self._kept: list[Floats] = []
+
+    def keep_spectra(self, keep: bool) -> None:
+        """Kept, they take 1.35 times the signal's memory. Otherwise each call works them out."""
+        self._kept = list(self._spectra()) if keep else []
 
     def __call__(self, filters: Floats) -> Floats:
         """Filters x samples: the sum over k, c of `filter[k, c] * signal[n - k * lag, c]`."""
         count, gains = len(filters), self._gains(filters)
         sources = np.empty(
-            (count, len(self._spectra), self._blocks, self._hop, self._lag), np.float32
+            (count, len(self._firsts), self._blocks, self._hop, self._lag), np.float32
         )
-        for part, spectra in enumerate(self._spectra):
+        for part, spectra in enumerate(self._spectra()):
             products = (gains @ spectra).reshape(len(self._inverse), -1)
             phases = (products.T @ self._inverse).reshape(count, self._lag, self._blocks, self._hop)
             for phase in range(self._lag):
                 sources[:, part, :, :, phase] = phases[:, phase]
-        return sources.reshape(count, -1)[:, : self._n_samples]
+        return sources.reshape(count, -1)[:, : len(self._signal)]
 
     def correlate(self, weights: Floats) -> NDArray[np.float64]:
         """The adjoint. For each row w, the sum over n of `w[n] * signal[n - k * lag, c]`."""
-        count, (_, bins, width, _) = len(weights), self._spectra.shape
-        length = self._blocks * self._hop * self._lag
+        count, bins, width = len(weights), len(self._forward) // 2, 2 * self._signal.shape[1]
+        length = self._firsts.step
         total = np.zeros((bins, 2 * count, width))
-        for first, spectra in zip(range(0, self._n_samples, length), self._spectra, strict=True):
+        for first, spectra in zip(self._firsts, self._spectra(), strict=True):
             part = np.zeros((count, length), np.float32)
-            part[:, : self._n_samples - first] = weights[:, first : first + length]
+            part[:, : len(self._signal) - first] = weights[:, first : first + length]
             phases = part.reshape(count, self._blocks, self._hop, self._lag).transpose(0, 3, 1, 2)
             products = self._inverse @ phases.reshape(-1, self._hop).T
             total += products.reshape(bins, 2 * count, -1) @ spectra.swapaxes(1, 2)
@@ -67,17 +75,18 @@ class Convolver:
         gains[:, 0, :, 1], gains[:, 1, :, 1] = -parts[:, 1], parts[:, 0]
         return gains.reshape(len(parts), 2 * count, 2 * channels)
 
-    def _transform(self, signal: Floats, basis: Floats, taps: int) -> Floats:
-        """Parts x bins x (real, imaginary of each channel) x (blocks of each phase of `lag`)."""
-        stride, channels = self._hop * self._lag, signal.shape[1]
-        starts = (np.arange(self._lag)[:, None] + stride * np.arange(self._blocks)).ravel()
-        offsets = (np.arange(basis.shape[1]) - taps + 1) * self._lag
-        firsts = range(0, len(signal), stride * self._blocks)
-        spectra = np.empty((len(firsts), len(basis), channels, len(starts)), np.float32)
-        for part, first in zip(spectra, firsts, strict=True):
-            rows = first + offsets[:, None] + starts
-            blocks = signal.take(rows, axis=0, mode="clip")
-            blocks[(rows < 0) | (rows >= len(signal))] = 0
-            transformed = basis @ blocks.reshape(len(offsets), -1)
-            part[:] = transformed.reshape(len(basis), -1, channels).swapaxes(1, 2)
-        return spectra.reshape(len(firsts), -1, 2 * channels, len(starts))
+    def _spectra(self) -> Iterable[Floats]:
+        return self._kept or map(self._transform, self._firsts)
+
+    def _transform(self, first: int) -> Floats:
+        """Bins x (real, imaginary of each channel) x (blocks of each phase of `lag`)."""
+        signal, (twice_bins, size) = self._signal, self._forward.shape
+        blocks = first + self._hop * self._lag * np.arange(self._blocks)
+        starts = (np.arange(self._lag)[:, None] + blocks).ravel()
+        rows = (np.arange(size)[:, None] + self._hop - size) * self._lag + starts
+        values = signal.take(rows, axis=0, mode="clip")
+        values[(rows < 0) | (rows >= len(signal))] = 0
+        spectra = (self._forward @ values.reshape(size, -1)).reshape(twice_bins, len(starts), -1)
+        return np.ascontiguousarray(spectra.swapaxes(1, 2)).reshape(
+            twice_bins // 2, -1, len(starts)
+        )

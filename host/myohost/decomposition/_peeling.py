@@ -10,11 +10,12 @@ from myohost.decomposition._detection import Candidate
 from myohost.decomposition._refinement import cross_validate, distinct, redetect
 from myohost.decomposition._space import Space
 
-_MAX_ROUNDS = 12
+_MIN_ROUNDS, _MAX_ROUNDS = 5, 12
 _PEEL_SIL = 0.85
 _PEEL_AGREEMENT = 0.4  # between two halves; trains grown from noise pass any SIL, but not this
 _USABLE_MARGIN = 0.01  # leaving each discharge out of its own filter lowers SIL by about this
 _WORTHWHILE_SHARE = 0.05
+_SLACK, _CLEAR_SLACK, _CLEAR_SIL = 0.01, 0.08, 0.985
 
 Propose = Callable[[Space, np.random.Generator], list[Candidate]]
 """One round of a method."""
@@ -31,8 +32,8 @@ def search(
 ) -> list[Train]:
     """The trains to fit filters to.
 
-    Without `rounds`, it stops when a round adds at most 5 % to the units that are clear without
-    peeling, since the board does not peel. A first barren round gets a second try.
+    Without `rounds`, it stops when a round finds nothing; the first gets a second try. From the
+    fifth on, a round must add over 5 % to the units that are clear unpeeled, as on the board.
     """
     found: list[Candidate] = []
     residual, usable = space, 0
@@ -43,11 +44,14 @@ def search(
         gained = sum(c.sil >= min_sil - _USABLE_MARGIN for c in redetect(space, trains))
         usable += gained
         report(done / rounds if rounds else 1 - 0.75**done)
-        if done == rounds or (not rounds and done > 1 and gained <= _WORTHWHILE_SHARE * usable):
+        dwindled = not new or (done >= _MIN_ROUNDS and gained <= _WORTHWHILE_SHARE * usable)
+        if done == (rounds or _MAX_ROUNDS) or (not rounds and done > 1 and dwindled):
             break
         if trains:
             residual = residual.without(trains)
-    return _polished(space, [candidate.train for candidate in found])
+    del residual
+    space.convolver.keep_spectra(True)
+    return _polished(space, found)
 
 
 def _credible(
@@ -58,8 +62,12 @@ def _credible(
     return [c for c, (_, agreed) in zip(new, checks, strict=True) if agreed >= _PEEL_AGREEMENT]
 
 
-def _polished(space: Space, trains: list[Train]) -> list[Train]:
-    """Centre each train, and add the low discharges it missed: those a filter most needs to see."""
-    trains = space.recentred(trains, finely=True)
+def _polished(space: Space, found: list[Candidate]) -> list[Train]:
+    """Centre each train, and add the low discharges it missed: those a filter most needs to see.
+
+    The board waits out a filter's delay, so a unit trades some of its energy for a shorter one.
+    """
+    slack = [_CLEAR_SLACK if c.sil >= _CLEAR_SIL else _SLACK for c in found]
+    trains = space.recentred([c.train for c in found], finely=True, slack=slack)
     sources = space.sources(space.whitened_means(trains))
     return [with_missed(s, train, space.fs) for s, train in zip(sources, trains, strict=True)]

@@ -8,12 +8,15 @@ import numpy as np
 from myohost.decomposition import _kernels
 from myohost.decomposition._arrays import Floats, Train
 from myohost.decomposition._detection import Candidate, classify, detect, find_peaks
+from myohost.decomposition._firing import rate_and_variability
 from myohost.decomposition._space import Space
 from myohost.decomposition._trains import agreement, same_unit
 
 MIN_DISCHARGES = 10
 _FOLD_BLOCK_S = 0.5
 _STEPS = 6
+_PURIFYING_STEPS = 3
+_MIXED_COV = 0.42
 _SETTLED = 0.97
 _SEED_SHARE = 0.25
 
@@ -26,10 +29,10 @@ def seeds(space: Space, count: int, rng: np.random.Generator) -> Train:
     return rng.permutation(top)[:count]
 
 
-def redetect(space: Space, trains: Sequence[Train]) -> list[Candidate]:
+def redetect(space: Space, trains: Sequence[Train], *, purify: bool = False) -> list[Candidate]:
     """One step of CKC: the filter is the mean at the discharges, the discharges are its peaks."""
     sources = space.sources(space.whitened_means(trains))
-    return [_left_out(space, *pair) for pair in zip(sources, trains, strict=True)]
+    return [_left_out(space, s, train, purify) for s, train in zip(sources, trains, strict=True)]
 
 
 def refine(space: Space, trains: Sequence[Train], *, settled_only: bool = False) -> list[Candidate]:
@@ -39,9 +42,11 @@ def refine(space: Space, trains: Sequence[Train], *, settled_only: bool = False)
         if step in (0, 2):
             trains = space.recentred(trains)
         moving = []
-        for train, candidate in zip(trains, redetect(space, trains), strict=True):
+        for train, candidate in zip(
+            trains, redetect(space, trains, purify=step < _PURIFYING_STEPS), strict=True
+        ):
             kept = _kernels.count_matches(train, candidate.train, 0, 0)
-            if step >= 2 and kept > _SETTLED * max(len(train), len(candidate.train)):
+            if step >= _PURIFYING_STEPS and kept > _SETTLED * max(len(train), len(candidate.train)):
                 settled.append(candidate)
             else:
                 moving.append(candidate)
@@ -77,13 +82,18 @@ def distinct(
     return kept
 
 
-def _left_out(space: Space, source: Floats, train: Train) -> Candidate:
+def _left_out(space: Space, source: Floats, train: Train, purify: bool) -> Candidate:
     """Detect without the part of each peak that it owes to its own place in the filter's mean.
 
-    That part alone makes any few dozen samples of noise look like a unit.
+    That part alone makes any few dozen samples of noise look like a unit. To `purify` is to keep
+    the higher half of an irregular train, which tips a mixture of two units towards one of them.
     """
     peaks = find_peaks(source, space.fs)
     heights = source[peaks]
     own = np.searchsorted(train, peaks - space.lag) < np.searchsorted(train, peaks + space.lag)
     heights[own] -= space.activity[peaks[own]] / max(len(train), 1)
-    return classify(peaks, heights)
+    found = classify(peaks, heights)
+    if purify and rate_and_variability(found.train, space.fs)[1] > _MIXED_COV:
+        highest = np.argsort(-heights)[: len(found.train) // 2]
+        return Candidate(np.sort(peaks[highest]), found.sil)
+    return found

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from myohost.decomposition import _kernels
 from myohost.decomposition._arrays import Floats, Train
@@ -14,7 +14,6 @@ _RIDGE = 0.1  # of the noise floor, taken as the mean of the lower half of the s
 _UNPEELED_SHARE = 0.1
 _SOURCE_VALUES_AT_ONCE = 2**21
 _ACTIVITY_PROBES = 32
-_NEARLY_BEST = 0.98
 _MUAP_MARGIN_MS = 12.0
 
 
@@ -35,9 +34,11 @@ class Space:
         unpeeled: NDArray[np.float64] | None = None,
     ) -> None:
         self.signal, self.fs, self.taps, self.lag, self.blank = signal, fs, taps, lag, blank
-        self._convolver = Convolver(signal, taps, lag)
+        self.convolver = Convolver(signal, taps, lag)
+        self.convolver.keep_spectra(True)
+        self._peeled = unpeeled is not None
         # The extended covariance is block Toeplitz, so one product for each delay gives all of it.
-        products = self._convolver.correlate(signal.T).swapaxes(0, 1) / len(signal)
+        products = self.convolver.correlate(signal.T).swapaxes(0, 1) / len(signal)
         self._unpeeled = products if unpeeled is None else unpeeled
         self.whitening = _whitening(products + _UNPEELED_SHARE * (self._unpeeled - products))
 
@@ -62,7 +63,7 @@ class Space:
 
     def weighted_means(self, weights: Iterable[Floats]) -> Floats:
         """For each w, the mean over all n of `w[n]` times the whitened extended vector."""
-        sums = self._convolver.correlate(np.array(list(weights)))
+        sums = self.convolver.correlate(np.array(list(weights)))
         return (sums.reshape(len(sums), -1) / len(self.signal)).astype(
             np.float32
         ) @ self.whitening.T
@@ -78,7 +79,7 @@ class Space:
         """The source of each filter, computed a few at a time to bound memory."""
         at_once = max(_SOURCE_VALUES_AT_ONCE // len(self.signal), 8)
         for first in range(0, len(filters), at_once):
-            sources = self._convolver(filters[first : first + at_once])
+            sources = self.convolver(filters[first : first + at_once])
             sources[:, self.blank] = 0
             yield from sources
 
@@ -95,12 +96,17 @@ class Space:
         return total / _ACTIVITY_PROBES
 
     def recentred(
-        self, trains: Sequence[Train], *, finely: bool = False, reach_ms: float = 12.0
+        self,
+        trains: Sequence[Train],
+        *,
+        finely: bool = False,
+        slack: ArrayLike = 0.0,
+        reach_ms: float = 12.0,
     ) -> list[Train]:
         """Delay each train so that the filter's span covers the most telling part of its MUAP.
 
-        `finely` also tries delays between taps, and takes the shortest of those that are nearly
-        as good as the best, since the board waits that long for each discharge.
+        `finely` also tries delays between taps. The shortest delay is taken that gives up no more
+        than `slack` (one share, or one for each train) of the best one's whitened energy.
         """
         step = self.lag if not finely else 1 if self.lag % 2 else self.lag // 2
         reach = self.samples(reach_ms) // step * step
@@ -113,7 +119,7 @@ class Space:
             window[:] = mean[rows].reshape(window.shape)
         whitened = windows.reshape(-1, len(self.whitening)) @ self.whitening.T
         energy = (whitened**2).sum(axis=1).reshape(len(trains), len(shifts))
-        enough = (_NEARLY_BEST if finely else 1) * energy.max(axis=1, keepdims=True)
+        enough = (1 - np.reshape(slack, (-1, 1))) * energy.max(axis=1, keepdims=True)
         best = (energy >= enough).argmax(axis=1)
         moved = [train + shift for train, shift in zip(trains, shifts[best], strict=True)]
         return [train[(train >= 0) & (train < len(self.signal))] for train in moved]
@@ -123,8 +129,9 @@ class Space:
 
         Its whitening keeps a share of the first covariance. One from the residual alone would
         magnify what the subtraction leaves behind, and the same units would be found again.
+        To save memory this space drops its spectra, and is used up if it was itself peeled.
         """
-        residual = self.signal.copy()
+        residual = self.signal if self._peeled else self.signal.copy()
         first, rows = -self.samples(30), self.samples(50)
         for train, source in zip(trains, self.sources(self.whitened_means(trains)), strict=True):
             # The slope across a peak tells where between two samples the discharge truly fell.
@@ -133,6 +140,7 @@ class Space:
             for weights in np.ascontiguousarray(regressors.T):
                 shape = _kernels.sum_windows(residual, train + first, weights, rows, 1)
                 _kernels.add_windows(residual, train + first, -weights, shape)
+        self.convolver.keep_spectra(False)
         return Space(residual, self.fs, self.taps, self.lag, self.blank, self._unpeeled)
 
 

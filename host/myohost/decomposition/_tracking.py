@@ -31,6 +31,7 @@ def sources(decomposition: Decomposition, recording: Recording) -> Floats:
     for channels, numbers in units_by_grid(decomposition.units):
         signal, blank = grid_signal(recording, channels, decomposition.conditioning)
         convolver = Convolver(signal, decomposition.taps, decomposition.lag)
+        convolver.keep_spectra(True)
         for number in numbers:
             out[number] = convolver(decomposition.units[number].filter[None, :, channels])[0]
             out[number, blank] = 0

@@ -93,7 +93,8 @@ class Space:
         total = np.zeros(len(self.signal), np.float32)
         for source in self.sources(np.random.default_rng(0).standard_normal(shape, np.float32)):
             total += source * source
-        return total / _ACTIVITY_PROBES
+        total /= _ACTIVITY_PROBES
+        return total
 
     def recentred(
         self,

@@ -107,12 +107,15 @@ def fit_decoder(
 
 
 def _best_features(fits: dict[str, Fit]) -> str:
-    best = "amplitude"
-    for name in ("both", "units"):
-        needed = max(_LEAST_ERROR_SAVED * (1 - fits[best].score), _LEAST_GAIN)
-        if name in fits and fits[name].score >= fits[best].score + needed:
-            best = name
-    return best
+    """Units alone have nothing to fall back on, so they must clearly beat each of the others."""
+
+    def beats(name: str, other: str) -> bool:
+        needed = max(_LEAST_ERROR_SAVED * (1 - fits[other].score), _LEAST_GAIN)
+        return name in fits and fits[name].score > fits[other].score + needed
+
+    if beats("units", "amplitude") and beats("units", "both"):
+        return "units"
+    return "both" if beats("both", "amplitude") else "amplitude"
 
 
 def score_held_out(

@@ -13,6 +13,7 @@ _LEAST_SCORE = {"R^2": 0.5, "accuracy": 0.8}
 _LEAST_RECALL = 0.5
 _MOST_MOVEMENT_AT_REST = 0.05
 _MOST_ROUNDING_LOSS = 0.005
+_MOST_UNDER_AMPLITUDE = 0.01
 _LEAST_AGREEMENT = 0.95
 _FEW_UNITS_A_TASK = 3
 
@@ -110,3 +111,8 @@ def _remarks(
         yield "--keep left no units, so the decoder works on amplitude alone."
     if held_out is None:
         yield "Nothing was held out, so the only scores are those that chose the decoder."
+    elif held_out.amplitude - held_out.core > _MOST_UNDER_AMPLITUDE:
+        yield (
+            "Amplitude alone did better on the held-out data, so the units carry over poorly. "
+            "Train again with --features amplitude, or record more repetitions."
+        )

@@ -95,7 +95,8 @@ def test_debouncing_is_the_same_in_c(winners, debounce):
 @pytest.mark.parametrize(
     ("scores", "chosen"),
     [
-        ((0.992, 0.995, 1.0), "amplitude"),
+        ((0.989, 0.995, 1.0), "amplitude"),
+        ((0.98, 0.995, 1.0), "both"),
         ((0.5, 0.53, 0.54), "amplitude"),
         ((0.8, 0.95, 0.955), "both"),
         ((0.8, 0.85, 0.95), "units"),

@@ -66,6 +66,7 @@ def test_only_the_chosen_filters_are_exported(retrain, trained, keep, n_units):
     assert [u.index for u in training.summary.units][: n_units + 1] == [*range(n_units), None]
     assert training.summary.decoder.features == ("units" if n_units else "amplitude")
     assert len(training.bundle.data) < len(trained.bundle.data)
+    assert ("--features amplitude" in training.summary.reasons[-1]) == (n_units > 0)
 
 
 def test_budgets_are_met_and_used(retrain, trained):

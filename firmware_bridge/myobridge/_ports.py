@@ -1,6 +1,7 @@
 """Serial ports, opened with a remedy for each way that fails."""
 
 import errno
+import functools
 import os
 import select
 import time
@@ -145,6 +146,12 @@ def _explain(path: str, baud: int, error: Exception) -> InputError:
 
 
 def _ports_here() -> str:
+    """Listing ports is slow, and a run that waits for its amplifier asks many times a second."""
+    return _ports_at(int(time.monotonic()) // 2)
+
+
+@functools.lru_cache(maxsize=1)
+def _ports_at(moment: int) -> str:
     from serial.tools.list_ports import comports
 
     names = sorted(port.device for port in comports())

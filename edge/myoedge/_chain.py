@@ -23,7 +23,7 @@ class Input:
 
 @dataclass(frozen=True, eq=False)
 class Bank:
-    """`whitening` is channels x channels. `filters` is units x taps x channels, newest tap first."""
+    """`whitening` is channels x channels; `filters` is units x taps x channels, newest first."""
 
     first_channel: int
     lag: int

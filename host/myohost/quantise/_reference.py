@@ -73,7 +73,7 @@ def detect(source: NDArray[np.float64], unit: Threshold, detector: Detector) -> 
     size = detector.noise_window
     discharges = [-detector.refractory]
     candidate: int | None = None
-    peaks = np.maximum.reduceat(source, np.arange(0, len(source), size)) if len(source) else []
+    peaks = np.maximum.reduceat(source, np.arange(0, len(source), size))
     for window, peak in enumerate(peaks):
         start, end = window * size, min((window + 1) * size, len(source))
         threshold = noise + share * (spike - noise)

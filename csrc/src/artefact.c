@@ -5,7 +5,7 @@
 #define COUNT_MAX 0x7FFFFF
 #define BEND_MAX MYO_ARTEFACT_MAX_THRESHOLD /* so 512 bends sum to at most 2^31 */
 #define PULSE_OVER_USUAL 12u
-#define EDGE_OVER_USUAL 8u
+#define EDGE_OVER_USUAL 4u
 #define PULSE_OVER_HUM 256u
 #define USUAL_ROWS 32u
 #define TRACK_ONE 16 /* the background's scale, and so the inverse of its learning rate */
@@ -23,15 +23,17 @@ typedef struct {
     uint32_t usual;        /* the channels' mean bend outside pulses, times USUAL_ROWS */
     uint32_t spike;        /* the largest mean bend of the last pulse */
     uint32_t age;          /* rows since the last pulse, or NEVER between trains */
+    uint32_t period;       /* rows between the last two pulses, or NEVER */
     uint32_t in_train;     /* pulses so far, up to the configured memory */
     uint32_t pulses;
     uint32_t primed;
-    uint32_t untracked;         /* clean rows since the background last learnt */
-    uint32_t phase, held_phase; /* of the mains, now and at the held row */
-    int32_t rows[];             /* n_channels each, in the order below */
+    uint32_t untracked;             /* clean rows since the background last learnt */
+    uint32_t phase;                 /* of the mains */
+    uint32_t held_phases[2], older; /* the last two clean rows take turns in HELD and HELD + 1 */
+    int32_t rows[];                 /* n_channels each, in the order below */
 } artefact_state;
 
-enum { LAST, BEFORE_LAST, HELD, BASELINE, SINE, COSINE, TEMPLATE };
+enum { LAST, BEFORE_LAST, HELD, BASELINE = HELD + 2, SINE, COSINE, TEMPLATE };
 
 static int32_t *row_of(artefact_state *s, uint32_t which, uint32_t n) {
     return s->rows + (size_t)which * n;
@@ -81,7 +83,7 @@ uint32_t myo_artefact_pulses(const void *state) {
 }
 
 static void prime(artefact_state *s, const int32_t *row, uint32_t n) {
-    for (uint32_t which = LAST; which <= HELD; which++) {
+    for (uint32_t which = LAST; which < BASELINE; which++) {
         memcpy(row_of(s, which, n), row, n * sizeof *row);
     }
     for (uint32_t c = 0; c < n; c++) {
@@ -114,9 +116,19 @@ static bends measure_bends(artefact_state *s, const int32_t *restrict row, uint3
 
 static void start_pulse(const myo_artefact_config *config, artefact_state *s) {
     s->in_train = s->age == NEVER ? 1 : smaller(s->in_train + 1, config->memory);
+    s->period = s->age;
     s->age = s->spike = 0;
     s->cross = s->energy = 0;
     s->pulses++;
+}
+
+/* The least bend of a spike's foot. MUAPs reach the lower limit, so it holds only when a pulse is
+ * due and detection is about to pause anyway. */
+static uint32_t edge_limit(const myo_artefact_config *config, const artefact_state *s) {
+    const uint32_t low = s->usual * EDGE_OVER_USUAL / USUAL_ROWS + 2;
+    const uint32_t slack = s->period / 16 + 1;
+    const bool due = s->period != NEVER && s->age - (s->period - slack) <= 2 * slack;
+    return due ? low : larger(config->threshold / 4, 2 * low);
 }
 
 /* Moves the clock on by one row, and says whether that row is to be blanked. */
@@ -128,8 +140,7 @@ static bool find_pulses(const myo_artefact_config *config, artefact_state *s, co
     }
     /* `usual` is at most 2^27, so its multiples fit. */
     uint32_t limit = larger(config->threshold, s->usual * PULSE_OVER_USUAL / USUAL_ROWS);
-    const uint32_t edge =
-        larger(config->threshold / 4 + 1, s->usual * EDGE_OVER_USUAL / USUAL_ROWS);
+    const uint32_t edge = edge_limit(config, s);
     if (s->age < config->blank_samples) {
         limit = larger(limit, s->spike / 3); /* another pulse counts, the M-wave does not */
     }
@@ -143,7 +154,7 @@ static bool find_pulses(const myo_artefact_config *config, artefact_state *s, co
         return true;
     }
     s->usual = s->usual - s->usual / USUAL_ROWS + found.mean;
-    /* A sample that catches only the foot of a spike would be held through the whole blank. */
+    /* A sample that catches only the foot of a spike would pass for EMG. */
     return s->age != NEVER && found.over_edge >= config->quorum;
 }
 
@@ -184,12 +195,12 @@ static int32_t hum(int32_t sine_part, int32_t cosine_part, phasor at) {
     return (sine_part / TRACK_ONE * at.sine + cosine_part / TRACK_ONE * at.cosine) / WAVE_ONE;
 }
 
-/* The row without its offset and mains. It is put in the held row, which is due to be replaced. */
+/* The row without its offset and mains. It is put in the older held row, whose time is up. */
 static const int32_t *over_background(artefact_state *s, const int32_t *row, phasor at,
                                       uint32_t n) {
     const int32_t *baseline = row_of(s, BASELINE, n);
     const int32_t *sines = row_of(s, SINE, n), *cosines = row_of(s, COSINE, n);
-    int32_t *wave = row_of(s, HELD, n);
+    int32_t *wave = row_of(s, HELD + s->older, n);
     for (uint32_t c = 0; c < n; c++) {
         wave[c] = clamp_count(row[c] - baseline[c] / TRACK_ONE - hum(sines[c], cosines[c], at));
     }
@@ -226,10 +237,13 @@ static void subtract_template(artefact_state *s, int32_t *row, uint32_t lag, pha
     }
 }
 
+/* Holds the last clean row but one, since the last may have a spike's foot that was too low to see.
+ */
 static void blank(const myo_artefact_config *config, artefact_state *s, int32_t *row, uint32_t n) {
-    const phasor now = phasor_at(config, s->phase), then = phasor_at(config, s->held_phase);
+    const phasor now = phasor_at(config, s->phase),
+                 then = phasor_at(config, s->held_phases[s->older]);
     const phasor change = {now.sine - then.sine, now.cosine - then.cosine};
-    const int32_t *held = row_of(s, HELD, n);
+    const int32_t *held = row_of(s, HELD + s->older, n);
     const int32_t *sines = row_of(s, SINE, n), *cosines = row_of(s, COSINE, n);
     for (uint32_t c = 0; c < n; c++) {
         row[c] = clamp_count(held[c] + hum(sines[c], cosines[c], change));
@@ -255,7 +269,8 @@ bool myo_artefact_process(const myo_artefact_config *config, void *state, int32_
         s->untracked = 0;
         track_background(config, s, row, n_channels);
     }
-    memcpy(row_of(s, HELD, n_channels), row, n_channels * sizeof *row);
-    s->held_phase = s->phase;
+    memcpy(row_of(s, HELD + s->older, n_channels), row, n_channels * sizeof *row);
+    s->held_phases[s->older] = s->phase;
+    s->older ^= 1;
     return false;
 }

@@ -43,7 +43,7 @@ class Artefacts:
     template_ms: float = 28.0
     threshold_uv: float = 1000.0
     channel_share: float = 0.25
-    memory: int = 4
+    memory: int = 8
 
     def __post_init__(self) -> None:
         for name, (low, high) in _RANGES.items():

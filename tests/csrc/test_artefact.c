@@ -70,7 +70,7 @@ static void a_train_is_blanked_and_subtracted_as_its_current_changes(void) {
         }
         const bool blanked = myo_artefact_process(&usual, state, row, CHANNELS);
         CHECK(blanked == (pulse < PULSES && age < BLANK));
-        CHECK(!blanked || memcmp(row, previous, sizeof row) == 0);
+        CHECK(!blanked || age == 0 || memcmp(row, previous, sizeof row) == 0);
         /* The wave leaves the blank at 25,000 counts; what is left must be nearly level. */
         CHECK(pulse < 10 || abs(row[6] - previous[6]) < 2500 || pulse >= PULSES);
         CHECK((i >= FIRST && pulse <= PULSES) || row[6] == OFFSET);
@@ -90,15 +90,18 @@ static void pulses_closer_than_the_blank_leave_no_row_through(void) {
     }
 }
 
-static void the_foot_of_a_spike_is_not_held(void) {
+/* A high foot is blanked, and so is a low one when a pulse is due. No foot is ever held. */
+static void the_foot_of_a_spike_is_kept_out(void) {
+    static const int32_t feet[] = {0, 300, 2000, 300};
     start(&usual, CHANNELS);
-    for (int32_t i = 0; i < 2 * PERIOD + BLANK; i++) {
-        const int32_t count = i == 2 * PERIOD - 1 ? 2000 : i && i % PERIOD == 0 ? 1000000 : 0;
+    for (int32_t i = 1; i < 4 * PERIOD + BLANK; i++) {
+        const int32_t age = i % PERIOD, foot = age == PERIOD - 1 ? feet[i / PERIOD] : 0;
+        const int32_t count = age == 0 ? 1000000 : foot;
         int32_t row[CHANNELS] = {count, count, count, count};
         myo_artefact_process(&usual, state, row, CHANNELS);
-        CHECK(row[0] == 0);
+        CHECK(row[0] == 0 || i == 2 * PERIOD - 1);
     }
-    CHECK(myo_artefact_pulses(state) == 2);
+    CHECK(myo_artefact_pulses(state) == 4);
 }
 
 static void mains_is_carried_through_a_blank(void) {
@@ -152,7 +155,7 @@ int main(void) {
     offsets_growing_noise_and_a_popping_electrode_pass_unchanged();
     a_train_is_blanked_and_subtracted_as_its_current_changes();
     pulses_closer_than_the_blank_leave_no_row_through();
-    the_foot_of_a_spike_is_not_held();
+    the_foot_of_a_spike_is_kept_out();
     mains_is_carried_through_a_blank();
     full_scale_input_stays_in_range_and_in_its_memory();
     return 0;

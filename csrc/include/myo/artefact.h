@@ -40,7 +40,7 @@ size_t myo_artefact_state_size(const myo_artefact_config *config, uint32_t n_cha
 void myo_artefact_reset(const myo_artefact_config *config, void *state, uint32_t n_channels);
 
 /* Cleans one sample of every channel in place. Counts lie in [-2^23, 2^23) before and after.
- * Returns true where the row is blanked: it is then the last clean row with its mains hum
+ * Returns true where the row is blanked: it is then a recent clean row with its mains hum
  * carried on, so that a notch further on does not ring. */
 bool myo_artefact_process(const myo_artefact_config *config, void *state, int32_t *row,
                           uint32_t n_channels);

@@ -31,7 +31,7 @@ class Contraction:
         # A discharge between two samples adds a share of the MUAP's slope.
         slopes = np.gradient(units.muaps, axis=1)
         self._shapes = np.stack([units.muaps, slopes], axis=1).reshape(len(slopes), 2, -1)
-        self._tail = np.zeros(units.muaps.shape[1:], np.float32)
+        self._tail: NDArray[np.float32] = np.zeros(units.muaps.shape[1:], np.float32)
         self._to_go = rng.uniform(0, 1, len(slopes))  # in mean intervals
         self._common = 0.0
         self._sample = 0

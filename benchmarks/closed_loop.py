@@ -13,6 +13,7 @@ from myohost.simulation import Person, simulate_gestures
 from myohost.training import TrainingOptions, train
 
 POINTS, RELEASE_MS = 5, 400
+WINDOW_MS = 200  # what docs/artefacts.md advises for stimulation
 HEADER = ["", "accuracy, %", "imposed, %", "start, ms", "release, ms", ""]
 AGREEMENT_HEADER = ["agreement", "not blanked", "watched", "watched, both gestures"]
 
@@ -23,8 +24,9 @@ def measure(seed, repetitions, cache):
     def person(trial):
         return Person(seed=seed, trial=trial)
 
-    def bundle(recordings, **options):
-        return train(recordings, TrainingOptions(**options), cache=cache, jobs=1).bundle
+    def bundle(recordings, window_ms=WINDOW_MS, **others):
+        options = TrainingOptions(window_ms=window_ms, **others)
+        return train(recordings, options, cache=cache, jobs=1).bundle
 
     def condition(bundle, imposed_ma=14, connected=True):
         run = close_loop(bundle, person(2), intent, connected=connected)
@@ -40,6 +42,7 @@ def measure(seed, repetitions, cache):
     return {
         "leads off": condition(usual, imposed_ma=0, connected=False),
         "trained without pulses": condition(usual),
+        "the same, 250 ms window": condition(bundle([plain], window_ms=250)),
         "trained with and without": condition(bundle([plain, stimulated])),
         "trained with pulses only": condition(bundle([stimulated])),
         "artefact removal off": condition(bundle([plain], artefacts=None)),
@@ -91,7 +94,7 @@ def main():
     print(
         f"Medians and ranges. Targets: each person's accuracies within {POINTS} points of those "
         f"with the leads off,\nand every release within {RELEASE_MS} ms. "
-        "docs/artefacts.md defines the columns."
+        f"The window is {WINDOW_MS} ms. docs/artefacts.md defines the columns."
     )
 
 

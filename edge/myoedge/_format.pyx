@@ -33,6 +33,7 @@ ctypedef fused record:
     myo_detector_config
     myo_unit_config
     myo_features_config
+    myo_artefact_config
     myo_self_test_config
 
 
@@ -53,6 +54,7 @@ cdef object convert_kind(str kind, value):
     cdef myo_detector_config detector
     cdef myo_unit_config unit
     cdef myo_features_config features
+    cdef myo_artefact_config artefact
     cdef myo_self_test_config self_test
     if kind == "input":
         return convert(&input_config, value)
@@ -64,6 +66,8 @@ cdef object convert_kind(str kind, value):
         return convert(&unit, value)
     if kind == "features":
         return convert(&features, value)
+    if kind == "artefact":
+        return convert(&artefact, value)
     if kind == "self_test":
         return convert(&self_test, value)
     raise KeyError(kind)

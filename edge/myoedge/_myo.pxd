@@ -45,6 +45,11 @@ cdef extern from "myo/format.h" nogil:
         uint32_t n_samples, digest
 
 
+cdef extern from "myo/artefact.h" nogil:
+    ctypedef struct myo_artefact_config:
+        uint32_t threshold, quorum, blank_samples, template_samples, memory, track_samples, mains_q32
+
+
 cdef extern from "myo/bundle.h" nogil:
     ctypedef struct myo_decoder:
         bint is_classifier

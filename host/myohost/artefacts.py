@@ -1,6 +1,5 @@
 """Stimulation artefacts: the settings that a bundle carries, and the same C code on a recording."""
 
-import struct
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -8,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myobridge.errors import InputError
+from myoedge._format import pack
 from myohost._artefact_stage import Stage
 from myohost.conditioning import design_conditioning
 from myohost.recording import Recording
@@ -64,8 +64,16 @@ class Artefacts:
         threshold = min(max(round(self.threshold_uv / uv_per_count), 1), _MAX_THRESHOLD)
         # One electrode that pops is not a pulse, however few there are.
         quorum = max(round(self.channel_share * n_channels), min(n_channels, 2))
-        spans = (max(blank, 1), template, round(self.memory), max(round(fs / _TRACK_HZ), 1))
-        return struct.pack("<7I", threshold, quorum, *spans, round(mains_hz / fs * 2**32) % 2**32)
+        return pack(
+            "artefact",
+            threshold=threshold,
+            quorum=quorum,
+            blank_samples=max(blank, 1),
+            template_samples=template,
+            memory=round(self.memory),
+            track_samples=max(round(fs / _TRACK_HZ), 1),
+            mains_q32=round(mains_hz / fs * 2**32) % 2**32,
+        )
 
 
 def remove_artefacts(recording: Recording, artefacts: Artefacts | None = None) -> Recording:

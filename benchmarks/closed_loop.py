@@ -13,7 +13,7 @@ from myohost.simulation import Person, simulate_gestures
 from myohost.training import TrainingOptions, train
 
 POINTS, RELEASE_MS = 5, 400
-WINDOW_MS = 200  # what docs/artefacts.md advises for stimulation
+WINDOW_MS = TrainingOptions().window_ms
 HEADER = ["", "accuracy, %", "imposed, %", "start, ms", "release, ms", ""]
 AGREEMENT_HEADER = ["agreement", "not blanked", "watched", "watched, both gestures"]
 

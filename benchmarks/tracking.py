@@ -1,6 +1,6 @@
 """Tracked against frozen thresholds, when amplitude or effort changes after training. Simulation.
 
-Each row is the median, over all units of three muscles, of the core's agreement with the true
+Each row is the median, over all units of four muscles, of the core's agreement with the true
 discharges in a new 20 s recording. "Best fixed" is the best threshold for each unit, chosen with
 the truth in hand: no rule for moving a threshold can do much better.
 """
@@ -15,7 +15,7 @@ from myohost.decomposition import agreement
 from myohost.simulation import simulate
 
 TARGET = 0.90
-SEEDS = (10, 11, 12)
+SEEDS = (0, 10, 11, 12)
 # The effort in training, and what follows it.
 CASES = {
     (0.2,): {
@@ -67,15 +67,17 @@ def main():
             bundle = build_bundle(decomposition, recording)
             identities = true_units(decomposition, recording)
             for name, change in changes.items():
-                results[name] += scores(
-                    bundle, identities, simulate(20, seed=seed, trial=1, **change)
-                )
+                later = simulate(20, seed=seed, trial=1, **change)
+                results[name].append(list(scores(bundle, identities, later)))
         effort = " to ".join(map(str, sorted(set(drive))))
-        for name, values in results.items():
+        for name, muscles in results.items():
+            values, each = np.concatenate(muscles), [np.median(m, axis=0)[0] for m in muscles]
+            spread = f"{min(each):.2f}-{max(each):.2f}"
             medians = np.median(values, axis=0)
             met = "met" if medians[0] >= TARGET else "MISSED"
-            rows.append((effort, name, len(values), *(f"{m:.2f}" for m in medians), met))
-    header = ["trained at", "then", "units", "tracked", "frozen", "best fixed", f">= {TARGET}"]
+            rows.append((effort, name, len(values), *(f"{m:.2f}" for m in medians), spread, met))
+    header = ["trained at", "then", "units", "tracked", "frozen", "best fixed"]
+    header += ["tracked, by muscle", f">= {TARGET}"]
     print(format_table(header, rows))
 
 

@@ -16,7 +16,7 @@ def trained(stimulation_ma=0, **options):
     recording = simulate_gestures(
         hold_s=1.5, rest_s=1.5, stimulation_ma=stimulation_ma, person=person(0)
     )
-    return train(recording, TrainingOptions(window_ms=200, **options), jobs=1)
+    return train(recording, TrainingOptions(**options), jobs=1)
 
 
 def loop(bundle, **options):

@@ -27,7 +27,7 @@ def run_demo(folder: Path, seed: int, progress: Progress) -> str:
     recording = simulate_gestures(hold_s=3, rest_s=1.5, person=Person(seed=seed))
     recording = replace(recording, source=str(folder / "gestures.npz"))
     write_recording(recording.source, recording)
-    options, names = TrainingOptions(window_ms=200, seed=seed), dict(enumerate(GESTURES))
+    options, names = TrainingOptions(seed=seed), dict(enumerate(GESTURES))
     training = train(recording, options, class_names=names, jobs=1, progress=progress)
     training.save(folder / "hand.myob")
     progress("Flashing", 0.0)

@@ -33,7 +33,7 @@ _SAMPLED_ROWS = 16384
 class Features:
     """Every `hop_ms`, features cover the last `window_ms`, rounded to whole hops."""
 
-    window_ms: float = 250.0
+    window_ms: float = 200.0
     hop_ms: float = 50.0
 
     def _window(self, fs: float) -> Window:

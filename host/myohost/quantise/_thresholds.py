@@ -11,7 +11,7 @@ _NOISE_WINDOW_MS = 20.0
 _SPIKE_SHIFT = 4  # follows about the last 16 discharges
 _NOISE_SHIFT = 6  # and the last 64 noise windows
 _SPIKE_BOUNDS = (0.55, 2.0)
-_NOISE_BOUNDS = (0.7, 3.0)
+_NOISE_BOUNDS = (0.7, 1.6)  # any higher, and a harder effort lifts the threshold into the spikes
 _SHARE = 0.6
 
 

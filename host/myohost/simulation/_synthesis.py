@@ -52,7 +52,7 @@ class Contraction:
         flat = emg.reshape(-1)
         for unit, start, share in zip(units.tolist(), starts.tolist(), shares, strict=True):
             flat[start * n_channels : (start + length) * n_channels] += share @ self._shapes[unit]
-        self._tail = emg[n_samples:].copy()
+        self._tail[:] = emg[n_samples:]
         spikes = np.column_stack([units, self._sample + starts + self._peaks[units]])
         self._sample += n_samples
         return emg[:n_samples], spikes

@@ -61,7 +61,7 @@ def _count(train, test, seed, folder, jobs):
     )
     pool = Pool(found, tasks, FEATURES, None)
     parts = [*plan.parts, *(np.full(each.n_samples, HELD_OUT, np.int8) for each in test)]
-    dataset = Dataset([*train, *test], parts, "target")
+    dataset = Dataset([*train, *test], parts, "target", jobs)
     seen, unseen = (pool.windows(dataset, no_progress, held_out=flag) for flag in (False, True))
     return Counts(
         seen.features[seen.usable, : pool.n_units],

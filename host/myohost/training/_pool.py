@@ -14,6 +14,7 @@ from myohost.decomposition import Decomposition
 from myohost.quantise import Features, build_bundle, fixed_point_agreement
 from myohost.recording import Recording
 from myohost.training._network import Array
+from myohost.training._threads import in_threads
 from myohost.training._windows import Dataset, Windows
 
 MAX_UNITS: int = FORMAT.max_units
@@ -40,6 +41,9 @@ class Pool:
     @cached_property
     def bundle(self) -> Bundle:
         """Of a pool of at most `MAX_UNITS`."""
+        return self._build()
+
+    def _build(self) -> Bundle:
         return build_bundle(
             self.decompositions, self.tasks, features=self.features, artefacts=self.artefacts
         )
@@ -60,18 +64,24 @@ class Pool:
         """
         if self.n_units <= MAX_UNITS:
             return dataset.windows(self.bundle, held_out=held_out, progress=progress)
+        turns = np.array_split(np.arange(self.n_units), -(-self.n_units // MAX_UNITS))
+        # Not through `bundle`: before Python 3.12, all instances share a cached property's lock.
+        bundles = in_threads(
+            lambda units: self.only(units)._build(), turns, dataset.jobs, "Quantising", progress
+        )
         counts = []
-        for units in np.array_split(np.arange(self.n_units), -(-self.n_units // MAX_UNITS)):
-            windows = self.only(units).windows(dataset, progress, held_out=held_out)
-            counts.append(windows.features[:, : len(units)])
+        for bundle in bundles:
+            windows = dataset.windows(bundle, held_out=held_out, progress=progress)
+            counts.append(windows.features[:, : bundle.n_units])
         return replace(windows, features=np.hstack([*counts[:-1], windows.features]))
 
-    def agreement(self, units: Array, progress: Progress) -> Array:
-        """Of the core with float64 for each of `units`, on the task that it came from."""
-        scores = np.full(len(units), np.nan)
-        for task in np.unique(self.task_of_unit[units]).tolist():
-            progress("Checking fixed point against float", task / len(self.tasks))
-            own = self.task_of_unit[units] == task
-            bundle = self.bundle.select(units[own])
-            scores[own] = fixed_point_agreement(bundle, self.decompositions, self.tasks[task])
-        return scores
+    def agreement(self, units: Array, jobs: int | None, progress: Progress) -> Array:
+        """Of the core with float64 for each of `units`, which rise, on the task it came from."""
+        bundle, task_of_unit = self.bundle, self.task_of_unit[units]
+
+        def of_task(task: int) -> Array:
+            own = bundle.select(units[task_of_unit == task])
+            return fixed_point_agreement(own, self.decompositions, self.tasks[task])
+
+        tasks, stage = np.unique(task_of_unit).tolist(), "Checking fixed point against float"
+        return np.concatenate([[], *in_threads(of_task, tasks, jobs, stage, progress)])

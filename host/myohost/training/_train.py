@@ -74,7 +74,7 @@ def train(
             any, they are the only units and nothing is decomposed.
         cache: A folder that keeps each finished task, so that it is never decomposed twice.
         scheduler: The address of a Dask scheduler, to decompose there.
-        jobs: The most local processes; by default one a core.
+        jobs: The most local processes or threads; by default one a core.
     """
     recordings = [recordings] if isinstance(recordings, Recording) else list(recordings)
     options, names = options or TrainingOptions(), class_names or {}
@@ -86,7 +86,7 @@ def train(
     decodes = goal is not None and options.decoder != "none"
     plan = split(recordings, hold_out=options.hold_out and decodes and not test)
     held_out_parts = [np.full(recording.n_samples, HELD_OUT, np.int8) for recording in test]
-    dataset = Dataset([*recordings, *test], [*plan.parts, *held_out_parts], goal)
+    dataset = Dataset([*recordings, *test], [*plan.parts, *held_out_parts], goal, jobs)
     tasks = [Task(None, (Span(i, 0, recordings[i].n_samples),)) for i in ready] or plan.tasks
     joined = Joined(recordings, [task.spans for task in tasks])
 
@@ -256,7 +256,7 @@ class _Run:
         )
 
     def _describe_units(self, export: _Export, task_names: list[str]) -> list[UnitSummary]:
-        agreement = export.pool.agreement(export.own, self.progress).tolist()
+        agreement = export.pool.agreement(export.own, self.dataset.jobs, self.progress).tolist()
         place = {unit: index for index, unit in enumerate(export.kept.tolist())}
         units = [unit for each in self.pool.decompositions for unit in each.units]
         described = [

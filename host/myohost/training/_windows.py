@@ -11,6 +11,7 @@ from myohost._progress import Progress, no_progress
 from myohost.recording import Recording
 from myohost.training._network import Array
 from myohost.training._split import HELD_OUT
+from myohost.training._threads import in_threads
 
 COUNT_SCALE = 16
 
@@ -40,16 +41,16 @@ class Dataset:
     recordings: Sequence[Recording]
     parts: Sequence[Array]
     goal: str | None
+    jobs: int | None = None
 
     def windows(
         self, bundle: Bundle, *, held_out: bool = False, progress: Progress = no_progress
     ) -> Windows:
         wanted = [i for i, part in enumerate(self.parts) if np.any((part == HELD_OUT) == held_out)]
         stage = f"Running the core on the {'held-out' if held_out else 'training'} data"
-        each = []
-        for done, index in enumerate(wanted):
-            progress(stage, done / len(wanted))
-            each.append(self._windows(bundle, index, held_out))
+        each = in_threads(
+            lambda index: self._windows(bundle, index, held_out), wanted, self.jobs, stage, progress
+        )
         return Windows(
             *(np.concatenate([getattr(w, field.name) for w in each]) for field in fields(Windows))
         )

@@ -19,7 +19,7 @@ GOLDEN = Path(__file__).parents[2] / "golden" / "training"
 @pytest.fixture
 def retrain(wrist, cache, trained):
     def run(recordings=wrist, **options):
-        return train(recordings, TrainingOptions(**options), cache=cache, jobs=1)
+        return train(recordings, TrainingOptions(**options), cache=cache, jobs=2)
 
     return run
 

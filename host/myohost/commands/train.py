@@ -44,7 +44,7 @@ _CACHE = "myohost-cache"
     type=click.Choice(["units", "amplitude", "both"]),
     help="What the decoder reads.  [default: by cross-validation]",
 )
-@click.option("--window-ms", type=float, help="Span of the features.  [default: 250]")
+@click.option("--window-ms", type=float, help="Span of the features.  [default: 200]")
 @click.option("--hop-ms", type=float, help="Time between outputs.  [default: 50]")
 @click.option("--confidence", type=float, help="A less probable class is rest.  [default: 0.7]")
 @click.option("--debounce", type=int, help="Windows in a row to change class.  [default: 2]")
@@ -73,7 +73,7 @@ _CACHE = "myohost-cache"
 )
 @click.option("--blank-ms", type=float, help="Time to blank from each pulse on.  [default: 25]")
 @click.option("--seed", type=int, help="The same seed gives the same bundle.  [default: 0]")
-@click.option("--jobs", type=int, help="Local processes.  [default: one a core]")
+@click.option("--jobs", type=int, help="Local processes or threads.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Decompose on this Dask cluster.")
 @click.option(
     "--cache",

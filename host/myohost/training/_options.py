@@ -69,7 +69,7 @@ class TrainingOptions:
     decoder: str | None = None
     predict: str | None = None
     features: str | None = None
-    window_ms: float = 250.0
+    window_ms: float = 200.0
     hop_ms: float = 50.0
     confidence: float = 0.7
     debounce: int = 2

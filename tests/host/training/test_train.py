@@ -69,6 +69,10 @@ def test_only_the_chosen_filters_are_exported(retrain, trained, keep, n_units):
     assert ("--features amplitude" in training.summary.reasons[-1]) == (n_units > 0)
 
 
+def test_threads_do_not_change_the_bundle(retrain, trained):
+    assert retrain().bundle.data == trained.bundle.data
+
+
 def test_budgets_are_met_and_used(retrain, trained):
     size, load = len(trained.bundle.data) - 900, trained.bundle.macs_per_second / 2
     assert size - 900 < len(retrain(keep=f"{size}B").bundle.data) <= size
@@ -115,7 +119,7 @@ def test_windows_with_lost_samples_are_not_scored():
     recording = noise_gestures([0, 1, 0, 2])
     recording.emg[22500:23000] = np.nan
     times_s = train(recording, jobs=1).summary.held_out.time_s
-    assert np.diff(times_s).max() == pytest.approx(0.75)
+    assert np.diff(times_s).max() == pytest.approx(0.7)
 
 
 def test_a_classifier_that_never_saw_rest_is_not_fit_to_flash():

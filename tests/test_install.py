@@ -31,7 +31,7 @@ def test_installs_and_runs_the_main_job(dist, tmp_path, kind):
     url = {
         "wheel": next(dist.glob("*.whl")).as_uri(),
         "sdist": next(dist.glob("*.tar.gz")).as_uri(),
-        "git": f"git+{ROOT.as_uri()}",
+        "git": f"git+{ROOT.as_uri()}".replace("file://", "file://localhost"),
     }[kind]
     programs = tmp_path / "venv" / "bin"
     run(sys.executable, "-m", "venv", tmp_path / "venv")

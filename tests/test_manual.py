@@ -76,7 +76,7 @@ def users_files(tmp_path_factory):
     """The files that pages speak of as the reader's own."""
     folder = tmp_path_factory.mktemp("files")
     script = """
-        myohost simulate --grid 4x4 --units 12 --duration 12 -o trial.npz
+        myohost simulate --grid 4x4 --units 12 --duration 12 --drive 0,0.4,0.1,0.4,0 -o trial.npz
         myohost train trial.npz -o leg.myob --no-cache
         cp leg.myob arm.myob
         myohost replay trial.npz --to serial:amp --speed inf &

@@ -4,7 +4,7 @@ import hashlib
 import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +20,7 @@ from myohost.recording import Recording
 from myohost.training._checks import check_ready, check_recordings, class_name
 from myohost.training._decoding import (
     Decoder,
+    NothingToLearn,
     fit_decoder,
     make_examples,
     rank,
@@ -107,7 +108,16 @@ def train(
     note = _held_out_note(plan, bool(test), bool(ready), pool.n_units)
     with threadpool_limits(1):  # the same bundle, whatever the number of cores
         run = _Run(pool, dataset, options, names, progress)
-        return run.finish(task_names, note)
+        try:
+            return run.finish(task_names, note)
+        except NothingToLearn:
+            asked = [options.decoder, options.predict, options.features, options.keep, *test]
+            if goal != "target" or not pool.n_units or any(each is not None for each in asked):
+                raise
+        # A steady hold is the usual way to record units, and its force is no reason to fail.
+        training = replace(run, dataset=replace(dataset, goal=None)).finish(task_names, None)
+    reasons = [*training.summary.reasons, "The target hardly varies, so no decoder was fitted."]
+    return replace(training, summary=replace(training.summary, reasons=reasons))
 
 
 def _held_out_note(plan: Split, tested: bool, ready: bool, n_units: int) -> str | None:

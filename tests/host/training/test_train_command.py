@@ -49,6 +49,16 @@ def test_edited_units_are_used_as_they_are(myohost, files, tmp_path):
     assert "Decomposing" not in result.stderr
 
 
+def test_a_steady_hold_gives_units_unless_a_decoder_was_asked_for(myohost, tmp_path):
+    hold, bundle = tmp_path / "hold.npz", tmp_path / "hold.myob"
+    myohost("simulate", "--grid", "4x4", "--units", 8, "--duration", 8, "--drive", 0.4, "-o", hold)
+    assert "no decoder was fitted" in myohost("train", hold, "-o", bundle).stdout
+    assert Bundle.load(bundle).n_units > 0
+    assert Bundle.load(bundle).output_names == ()
+    refusal = myohost("train", hold, "-o", bundle, "--decoder", "lr", code=2)
+    assert "nothing to learn" in refusal.stderr
+
+
 def test_a_recording_is_never_overwritten(myohost, files):
     before = files[1].read_bytes()
     assert "not a bundle" in myohost("train", files[0], "-o", files[1], code=2).stderr

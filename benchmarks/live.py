@@ -88,7 +88,8 @@ def full_run(bundle, source, folder, **options):
     files = {name: folder / name for name in ("spikes", "outputs", "record")}
     with Path(os.devnull).open("w") as terminal:
         terminal.isatty = lambda: True
-        return run(bundle, source, overwrite=True, wait_s=60, show=terminal, **files | options)
+        waits = {"wait_s": 60, "reconnect_s": 5}
+        return run(bundle, source, overwrite=True, show=terminal, **waits | files | options)
 
 
 def row(name, figure, target=None, met=None):

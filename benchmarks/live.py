@@ -88,7 +88,7 @@ def full_run(bundle, source, folder, **options):
     files = {name: folder / name for name in ("spikes", "outputs", "record")}
     with Path(os.devnull).open("w") as terminal:
         terminal.isatty = lambda: True
-        waits = {"wait_s": 60, "reconnect_s": 5}
+        waits = {"wait_s": 60, "reconnect_s": 0}
         return run(bundle, source, overwrite=True, show=terminal, **waits | files | options)
 
 

@@ -51,11 +51,23 @@ def fact(info: Any, key: str) -> float | None:
     return value if 0 < value < math.inf else None
 
 
+def end_mark(n_channels: int) -> NDArray[np.float64]:
+    """LSL cannot say "the end", so a replay closes with a row that no count gives: minus zero."""
+    return np.full((1, n_channels), -0.0)
+
+
+def is_end_mark(row: NDArray[Any]) -> bool:
+    return not row[0] and not row.any() and bool(np.signbit(row).all())
+
+
 def read_format(wire: Wire, info: Any, preferred_step: float | None) -> LslFormat:
     if info.channel_format() == _STRING_FORMAT or info.nominal_srate() <= 0:
         raise InputError(
             f"{wire} is a stream of text or events, not of samples. Name the amplifier's stream."
         )
+    counter = wire.indices("counter")
+    if counter and (len(counter) > 1 or counter[0] >= info.channel_count()):
+        raise wire.refuse("counter", f"one column within 0-{info.channel_count() - 1}")
     columns = wire.columns(info.channel_count(), default=_emg_columns(wire, info))
     if not columns:
         raise InputError(f"{wire} has no column but its counter. Name the amplifier's stream.")

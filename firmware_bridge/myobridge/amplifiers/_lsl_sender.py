@@ -4,8 +4,10 @@ import secrets
 import time
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myobridge._lsl import Outlet, load_pylsl
+from myobridge.amplifiers._lsl_format import end_mark
 from myobridge.amplifiers._sender import Sender
 from myobridge.amplifiers._source import Counts, Stream
 from myobridge.amplifiers._wire import Wire
@@ -39,16 +41,14 @@ class LslSender(Sender):
         return self._published().wait_for_receiver(timeout_s)
 
     def send(self, counts: Counts, first_sample: int, damage: np.random.Generator | None) -> None:
-        outlet = self._published()
-        times_s = (first_sample + np.arange(len(counts))) / self.stream.fs
-        if self._origin_s is None:
-            self._origin_s = outlet.now() - times_s[-1]
         rows = counts * self.stream.uv_per_count
         if damage is not None:
             rows[damage.integers(len(rows))] = np.nan  # TCP lets no damaged byte through
-        outlet.push(rows, self._origin_s + times_s)
-        work_s = len(counts) / self.stream.fs / _RECEIVER_SPEED
-        self._read_by_s = max(self._read_by_s, time.monotonic()) + work_s
+        self._push(rows, first_sample)
+
+    def finish(self, next_sample: int) -> None:
+        self._push(end_mark(self.stream.n_channels), next_sample)
+        self.drop()
 
     def drop(self) -> None:
         # liblsl throws away a receiver's queue when the outlet goes, and has no acknowledgement.
@@ -60,6 +60,15 @@ class LslSender(Sender):
         if self._outlet is not None:
             self._outlet.close()
         self._outlet = None
+
+    def _push(self, rows: NDArray[np.float64], first_sample: int) -> None:
+        outlet = self._published()
+        times_s = (first_sample + np.arange(len(rows))) / self.stream.fs
+        if self._origin_s is None:
+            self._origin_s = outlet.now() - times_s[-1]
+        outlet.push(rows, self._origin_s + times_s)
+        work_s = len(rows) / self.stream.fs / _RECEIVER_SPEED
+        self._read_by_s = max(self._read_by_s, time.monotonic()) + work_s
 
     def _published(self) -> Outlet:
         if self._outlet is None:

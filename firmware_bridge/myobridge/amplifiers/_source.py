@@ -53,7 +53,7 @@ class EndOfStream(MyoError):
 
 
 class Source(ABC):
-    """An amplifier, seen from the receiver. It starts no thread; use it from one at a time."""
+    """An amplifier, seen from the receiver. Use it from one thread at a time."""
 
     @abstractmethod
     def connect(self, timeout_s: float) -> Stream:

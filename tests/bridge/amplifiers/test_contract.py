@@ -14,6 +14,7 @@ from tests.bridge.amplifiers.bench import (
     PATIENCE_S,
     STREAM,
     in_background,
+    listen,
     noise,
     play_and_listen,
     wire_for,
@@ -54,6 +55,24 @@ def test_every_sample_arrives_from_the_first(driver, tmp_path):
     assert all(b.counts.dtype == np.int32 and b.counts.flags.c_contiguous for b in heard.blocks)
     arrivals = [before, *(block.arrival_s for block in heard.blocks), time.monotonic()]
     assert arrivals == sorted(arrivals)
+
+
+@on_every_wire
+def test_a_stream_sent_in_parts_ends_like_one_that_is_played(driver, tmp_path):
+    wire = wire_for(driver, tmp_path)
+    with Emulator(wire, STREAM, speed=math.inf, block=8, faults=Faults(loss=1 - 1e-9)) as emulator:
+
+        def send_in_parts():
+            assert emulator.wait(PATIENCE_S)
+            for part in np.split(noise(emulator.stream, 84 * 4), 4):
+                emulator.send(part)
+            emulator.finish()
+
+        with in_background(send_in_parts) as sending, open_source(wire) as source:
+            heard = listen(source, sending.done)
+    assert heard.ended == (driver in CHECKSUMMED)
+    assert heard.total("lost") == (emulator.tally.lost if heard.ended else 0)
+    assert len(heard.counts) == emulator.tally.samples - emulator.tally.lost < 100
 
 
 @on_every_wire

@@ -2,7 +2,10 @@
 
 import math
 import os
+import signal
+import subprocess
 import sys
+import threading
 
 import numpy as np
 import pytest
@@ -10,7 +13,14 @@ import pytest
 from myobridge import InputError
 from myobridge._lsl import Outlet, _library_in, load_pylsl
 from myobridge.amplifiers import Absent, Emulator, Stream, open_source
-from tests.bridge.amplifiers.bench import PATIENCE_S, Heard, noise, play_and_listen
+from tests.bridge.amplifiers.bench import (
+    PATIENCE_S,
+    Heard,
+    in_background,
+    listen,
+    noise,
+    play_and_listen,
+)
 from tests.loopback import loopback_only
 
 
@@ -74,10 +84,56 @@ def test_only_a_long_gap_in_the_stamps_is_taken_for_loss():
 def test_absent_and_ambiguous_streams():
     outlets = [foreign_outlet(n_channels=n, source_id=f"id{n}", units="uV") for n in (2, 3)]
     with pytest.raises(Absent, match=r"Start its sender.*in sight: 'amp'"):
-        open_source("lsl:Amp's").connect(0)
+        open_source("lsl:Amp's").connect(3)
     with pytest.raises(InputError, match=r"ambiguous.*id2.*id3.*Add ,source_id=ID"):
         open_source("lsl:amp").connect(PATIENCE_S)
     assert hear(outlets[1], [[1, 2, 3]], 1, ",source_id=id3").stream.n_channels == 3
+
+
+@loopback_only
+def test_a_search_does_not_hold_up_its_caller(monkeypatch):
+    pylsl, outlet, answer = load_pylsl(), foreign_outlet(units="uV"), threading.Event()
+    resolve = pylsl.resolve_streams
+    monkeypatch.setattr(pylsl, "resolve_streams", lambda s: answer.wait(PATIENCE_S) and resolve(s))
+    with open_source("lsl:amp") as source:
+        with pytest.raises(Absent, match="Start its sender"):
+            source.connect(0.02)
+        answer.set()
+        assert source.connect(PATIENCE_S).n_channels == 2
+        assert outlet.wait_for_consumers(PATIENCE_S)
+
+
+@pytest.mark.timeout(PATIENCE_S, method="thread")  # no signal gets through a wait in liblsl
+@loopback_only
+def test_a_sender_that_freezes_before_the_first_read_is_only_silent():
+    sender = (
+        "import pylsl; info = pylsl.StreamInfo('amp', 'EMG', 2, 1000, 'float32', 'one');"
+        "outlet = pylsl.StreamOutlet(info); input()"
+    )
+    with subprocess.Popen([sys.executable, "-c", sender], stdin=subprocess.PIPE) as process:
+        try:
+            with open_source("lsl:amp,unit=uV") as source:
+                source.connect(PATIENCE_S)
+                process.send_signal(signal.SIGSTOP)
+                os.waitpid(process.pid, os.WUNTRACED)
+                assert source.read(0.02) is None
+        finally:
+            process.kill()
+
+
+@loopback_only
+def test_a_receiver_that_joins_late_hears_the_end_and_zeros_are_not_it():
+    stream, zeros = Stream(2048.0, 2, 16, 0.5), np.zeros((8, 2), int)
+    with Emulator("lsl:amp", stream, speed=math.inf) as emulator, open_source("lsl:amp") as source:
+        emulator.send(noise(stream, 100))
+        source.connect(PATIENCE_S)
+        emulator.send(zeros)
+        first = source.read(PATIENCE_S)
+        with in_background(emulator.finish):
+            heard = listen(source)
+    heard.blocks.insert(0, first)
+    np.testing.assert_array_equal(heard.counts, zeros)
+    assert (heard.ended, heard.total("lost")) == (True, 0)
 
 
 @pytest.mark.parametrize(

@@ -1,32 +1,45 @@
 """The run loop against an emulated amplifier in another process: latency, rate and memory.
 
-python -m benchmarks.live [--only latency|rate|memory] [--seconds S] [--hours H]
+python -m benchmarks.live [--only latency|loaded|rate|memory] [--seconds S] [--hours H]
 """
 
 import argparse
 import functools
 import math
-import multiprocessing
 import os
 import sys
 import tempfile
 import time
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
 
-from myobridge.amplifiers import Emulator, EndOfStream, Source, Stream, open_source
+from benchmarks._bench_rig import STREAM, amplifier, every_core_busy, stimulator
+from myobridge.amplifiers import Source, open_source
 from myobridge.amplifiers._link_messages import encode_samples
 from myoedge import Pipeline
+from myoedge._process import low_latency
 from myoedge.live import run
-from myoedge.live._process import low_latency
+from myoedge.stimulation import load_rig, read_log
+from tests.bridge.amplifiers.bench import wire_for
 from tests.loopback import NoNamespace, loopback_namespace
 
-STREAM = Stream(2048.0, 64, 16, 0.5)
+DRIVERS = ("serial", "quattrocento", "lsl")
 N_UNITS, N_TAPS = 32, 16
 SIGNAL_S = 4.0
 BAUD = 3e6
+RIG = """
+stimulator = "p24:{port}"
+rate_hz = 20
+[[channel]]
+index = 0
+output = 0
+pulse_us = 300
+min_ma = 4
+max_ma = 14
+ramp_ma_per_s = 40
+"""
 
 
 class Watched(Source):
@@ -51,7 +64,7 @@ class Watched(Source):
 
 @functools.cache
 def workload():
-    """A bundle and a signal for it. The imports are slow, and the senders do without them."""
+    """A bundle and a signal for it. The imports are slow, and the other processes need none."""
     from tests.edge.bundles import counts_of, toy_recording
     from tests.edge.live.bench import decoding_bundle
 
@@ -59,37 +72,30 @@ def workload():
     return decoding_bundle(STREAM.n_channels, N_UNITS, N_TAPS), counts_of(signal)
 
 
-def _send(wire, counts, seconds, speed, results):
-    with low_latency(speed < math.inf), Emulator(wire, STREAM, speed=speed) as emulator:
-        emulator.wait(60)
-        for _ in range(round(seconds / SIGNAL_S)):
-            emulator.send(counts)
-        results.put((emulator._origin_s, emulator._block))
-        emulator.finish()
+def sending(wire, seconds, speed=1.0):
+    return amplifier(wire, workload()[1], round(seconds / SIGNAL_S), speed)
+
+
+def full_run(bundle, source, folder, seconds, **options):
+    """With every file and the live view, on a terminal that takes all it is given."""
+    files = {name: folder / name for name in ("spikes", "outputs", "record")}
+    limits = {"duration_s": seconds, "wait_s": 60, "reconnect_s": 0}
+    with Path(os.devnull).open("w") as terminal:
+        terminal.isatty = lambda: True
+        return run(bundle, source, overwrite=True, show=terminal, **limits | files | options)
 
 
 @contextmanager
-def amplifier(wire, seconds, speed=1.0):
-    """Yields a queue that gets the time of sample 0 and the samples in a frame."""
-    context = multiprocessing.get_context("spawn")
-    results = context.Queue()
-    arguments = (wire, workload()[1], seconds, speed, results)
-    process = context.Process(target=_send, args=arguments, daemon=True)
-    process.start()
-    try:
-        yield results
-        process.join(30)
-    finally:
-        process.kill()
+def noting_stolen_time():
+    """A virtual machine's host may hold its cores back, and no priority helps against that."""
 
+    def ticks():
+        return np.array(Path("/proc/stat").read_text().split()[1:9], float)
 
-def full_run(bundle, source, folder, **options):
-    """With every file and the live view, on a terminal that takes all it is given."""
-    files = {name: folder / name for name in ("spikes", "outputs", "record")}
-    with Path(os.devnull).open("w") as terminal:
-        terminal.isatty = lambda: True
-        waits = {"wait_s": 60, "reconnect_s": 0}
-        return run(bundle, source, overwrite=True, show=terminal, **waits | files | options)
+    before = ticks()
+    yield
+    spent = ticks() - before
+    row("time taken by a virtual machine's host", f"{spent[7] / spent.sum():5.1%}")
 
 
 def row(name, figure, target=None, met=None):
@@ -103,30 +109,31 @@ def spread(times_ms):
 
 def bare_loop_ms(bundle, wire, seconds):
     """The baseline: read and process, with no checks, files or view."""
-    pipeline, times_ms = Pipeline(bundle), []
-    with amplifier(wire, seconds), open_source(wire) as source, low_latency(True):
+    pipeline, times_ms, left = Pipeline(bundle), [], seconds * STREAM.fs
+    with sending(wire, seconds), open_source(wire) as source, low_latency(True):
         source.connect(60)
-        with suppress(EndOfStream):
-            while block := source.read(60):
-                pipeline.process(block.counts)
-                times_ms.append((time.monotonic() - block.arrival_s) * 1e3)
+        while left > 0:
+            block = source.read(60)
+            pipeline.process(block.counts)
+            times_ms.append((time.monotonic() - block.arrival_s) * 1e3)
+            left -= block.lost + len(block.counts)
     return times_ms
 
 
-def latency(bundle, wire, folder, seconds):
+def latency(title, bundle, wire, folder, seconds, **options):
     source, events = Watched(wire), []
 
     def note(decoded):
         now_s = time.monotonic()
         events.extend((peak, source.arrival_s, now_s) for peak in decoded.spikes[:, 1].tolist())
 
-    with amplifier(wire, seconds) as results:
-        summary = full_run(bundle, source, folder, on_decoded=note)
+    with sending(wire, seconds) as results:
+        summary = full_run(bundle, source, folder, seconds, on_decoded=note, **options)
         origin_s, frame = results.get(timeout=30)
     peak, arrival_s, event_s = np.array(events).T
     seen = peak + bundle.delay_samples
     peak_s, seen_s, sent_s = origin_s + np.array([peak, seen, (seen // frame + 1) * frame]) / 2048
-    print(f"{wire.partition(':')[0]}: {len(peak)} discharges, frames of {frame} samples, ", end="")
+    print(f"{title}: {len(peak)} discharges, frames of {frame} samples, ", end="")
     print(f"{'real-time' if summary.realtime else 'ordinary'} priority (p50, p99, worst)")
     row("the detector's look-ahead", spread((seen_s - peak_s) * 1e3))
     row("filling the frame", spread((sent_s - seen_s) * 1e3))
@@ -142,39 +149,57 @@ def latency(bundle, wire, folder, seconds):
 
 
 def all_latency(bundle, folder, options):
-    wire = f"serial:{folder}/port"
-    frame, block_ms = latency(bundle, wire, folder, options.seconds)
-    bare_ms = bare_loop_ms(bundle, wire, 2 * SIGNAL_S)
-    row("the same in a bare read-and-process loop", spread(bare_ms))
-    row("the loop over that baseline, at p50", f"{block_ms['p50'] / np.median(bare_ms):5.2f} times")
-    n_bytes = len(encode_samples(np.ones((frame, 64), np.int32), 0, 16))
-    row("a real UART at 3 Mbaud would add (estimate)", f"{n_bytes * 10 / BAUD * 1e3:5.2f} ms")
-    row("between two decoder outputs", f"{bundle.hop_samples / bundle.fs * 1e3:5.2f} ms")
-    try:
-        with loopback_namespace():
-            latency(bundle, "lsl:benchmark", folder, options.seconds)
-    except NoNamespace:
-        print("lsl: skipped, for it needs root to make a loopback-only network namespace")
+    for driver in options.drivers:
+        with noting_stolen_time():
+            wire = wire_for(driver, folder)
+            frame, block_ms = latency(driver, bundle, wire, folder, options.seconds)
+            bare_ms = bare_loop_ms(bundle, wire, 2 * SIGNAL_S)
+            row("the same in a bare read-and-process loop", spread(bare_ms))
+            ratio = block_ms["p50"] / np.median(bare_ms)
+            row("the loop over that baseline, at p50", f"{ratio:5.2f} times")
+        if driver == "serial":
+            n_bytes = len(encode_samples(np.ones((frame, 64), np.int32), 0, 16))
+            uart_ms = n_bytes * 10 / BAUD * 1e3
+            row("a real UART at 3 Mbaud would add (estimate)", f"{uart_ms:5.2f} ms")
+            row("between two decoder outputs", f"{bundle.hop_samples / bundle.fs * 1e3:5.2f} ms")
+
+
+def loaded(bundle, folder, options):
+    """The worst that a board is asked: stimulating and publishing, while other programs run."""
+    (folder / "rig.toml").write_text(RIG.format(port=folder / "stimulator"))
+    rig, wire = load_rig(folder / "rig.toml"), wire_for("serial", folder)
+    extras = {"rig": rig, "arm": True, "lsl": "benchmark" if "lsl" in options.drivers else None}
+    with stimulator(folder / "stimulator"), every_core_busy(), noting_stolen_time():
+        latency("serial, armed, cores busy", bundle, wire, folder, options.seconds, **extras)
+        events = [entry.event for entry in read_log(rig.log)]
+        pulses, faults = events.count("pulse"), events.count("fault")
+        row("pulses and faults", f"{pulses} and {faults}", "some and 0", pulses and not faults)
 
 
 def rate(bundle, folder, options):
-    wire, last_s = f"serial:{folder}/port", [0.0]
+    seconds, last_s = 5 * options.seconds, [0.0]
 
     def note(decoded):
         last_s[0] = time.monotonic()
 
-    with amplifier(wire, 5 * options.seconds, speed=10) as results:
-        summary = full_run(bundle, wire, folder, on_decoded=note)
-        speed = summary.duration_s / (last_s[0] - results.get(timeout=30)[0])
-    print(f"ten times the rate, for {summary.duration_s:.0f} s of signal")
-    missing = summary.lost_samples + summary.late_samples
-    row("kept up at", f"{speed:.2f} times", "10 times", speed >= 9.95)
-    row("samples lost or late", str(missing), "0", missing == 0)
-    row("from a block's arrival to its output, p99", f"{summary.latency_ms['p99']:.2f} ms")
+    for driver in options.drivers:
+        wire = wire_for(driver, folder)
+        with sending(wire, seconds, speed=10) as results:
+            summary = full_run(bundle, wire, folder, seconds, on_decoded=note)
+            speed = summary.duration_s / (last_s[0] - results.get(timeout=30)[0])
+        print(f"{driver}: ten times the rate, for {summary.duration_s:.0f} s of signal")
+        missing = summary.lost_samples + summary.late_samples
+        row("kept up at", f"{speed:.2f} times", "10 times", speed >= 9.95)
+        row("samples lost or late", str(missing), "0", missing == 0)
+        row("from a block's arrival to its output, p99", f"{summary.latency_ms['p99']:.2f} ms")
 
 
 def memory(bundle, folder, options):
-    source, seconds, marks = Watched(f"serial:{folder}/port"), options.hours * 3600, []
+    source, seconds, marks = (
+        Watched(f"serial:{folder}/port"),
+        whole_signals(options.hours * 3600),
+        [],
+    )
 
     def note(decoded):
         if source.position >= len(marks) * seconds * STREAM.fs / 120:
@@ -182,9 +207,9 @@ def memory(bundle, folder, options):
             mib = pages * os.sysconf("SC_PAGE_SIZE") / 2**20
             marks.append((time.monotonic(), mib, sys.getallocatedblocks()))
 
-    with amplifier(f"serial:{folder}/port", seconds, speed=math.inf):
+    with sending(f"serial:{folder}/port", seconds, speed=math.inf):
         summary = full_run(
-            bundle, source, folder, on_decoded=note, record=os.devnull, realtime=False
+            bundle, source, folder, seconds, on_decoded=note, record=os.devnull, realtime=False
         )
     times_s, resident, objects = np.array(marks).T
     early, late = np.median(resident[10:30]), np.median(resident[-20:])
@@ -198,16 +223,26 @@ def memory(bundle, folder, options):
     row("growth of resident memory", f"{late - early:+.1f} MiB", "under 2 MiB", late - early < 2)
 
 
+def whole_signals(seconds):
+    return SIGNAL_S * max(round(float(seconds) / SIGNAL_S), 1)
+
+
 def main():
-    parts = {"latency": all_latency, "rate": rate, "memory": memory}
+    parts = {"latency": all_latency, "loaded": loaded, "rate": rate, "memory": memory}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=parts)
-    parser.add_argument("--seconds", type=float, default=16, help="of each latency run")
+    parser.add_argument("--seconds", type=whole_signals, default=60, help="of each latency run")
     parser.add_argument("--hours", type=float, default=1, help="of signal in the memory run")
     options = parser.parse_args()
     bundle = workload()[0]
     print(f"Emulated: {STREAM}; {bundle.n_units} units of {bundle.n_taps} taps")
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, ExitStack() as stack:
+        options.drivers = DRIVERS
+        try:
+            stack.enter_context(loopback_namespace())
+        except NoNamespace:
+            options.drivers = DRIVERS[:-1]
+            print("LSL is skipped: run this as root, or after `python -m tests.loopback`")
         for name, part in parts.items():
             if options.only in (None, name):
                 part(bundle, Path(folder), options)

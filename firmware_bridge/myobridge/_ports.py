@@ -6,10 +6,12 @@ import os
 import select
 import time
 from contextlib import suppress
+from pathlib import Path
 from typing import Protocol, Self
 
 import serial
 
+from myobridge._pseudo_terminal import is_abandoned
 from myobridge.errors import InputError, MyoError
 
 _MOST_READ = 1 << 18
@@ -56,6 +58,8 @@ class SerialPort:
         write_timeout_s: float | None = None,
     ) -> None:
         self.path = os.fspath(path)
+        if is_abandoned(Path(path)):
+            raise Absent(f"{self.path} was left by an emulator that has ended. Start it again.")
         try:
             self._serial = serial.Serial(
                 self.path,

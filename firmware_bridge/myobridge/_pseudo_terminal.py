@@ -3,13 +3,29 @@
 import os
 import select
 import time
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Self
 
 from myobridge.errors import InputError
 
 _POLL_S = 0.005
+
+
+def is_abandoned(link: Path) -> bool:
+    """Whether a killed emulator left `link` behind. It may now lead to anyone's terminal."""
+    if os.name != "posix":
+        return False
+    import fcntl
+
+    with suppress(OSError, ValueError), _lock_beside(link).open("rb") as lock:
+        fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        return link.is_symlink()
+    return False
+
+
+def _lock_beside(link: Path) -> Path:
+    return link.with_name(f".{link.name}.lock")
 
 
 class PseudoTerminal:
@@ -24,6 +40,7 @@ class PseudoTerminal:
             raise InputError("this system has no pseudo-terminals. Use a pair of serial ports.")
         import tty
 
+        self._link = ExitStack()
         self._master, slave = os.openpty()
         self.path = self._device = os.ttyname(slave)
         tty.setraw(slave)
@@ -68,10 +85,7 @@ class PseudoTerminal:
         """To the driver this is a pulled cable."""
         if self._master < 0:
             return
-        if self.path != self._device:
-            with suppress(OSError):
-                if Path(self.path).readlink() == Path(self._device):
-                    Path(self.path).unlink()
+        self._link.close()
         master, self._master = self._master, -1
         os.close(master)
 
@@ -82,11 +96,16 @@ class PseudoTerminal:
         self.close()
 
     def _make_link(self, link: Path) -> None:
+        """The lock beside the link dies with this process, which is how `is_abandoned` tells."""
+        import fcntl
+
         try:
-            # A killed emulator leaves its link behind, and its device's number is soon reused.
-            if link.is_symlink() and (not link.exists() or link.samefile(self._device)):
+            if is_abandoned(link) or (link.is_symlink() and not link.exists()):
                 link.unlink()
             link.symlink_to(self._device)
+            self._link.callback(self._remove_link, link.absolute())
+            _lock_beside(link).unlink(missing_ok=True)
+            fcntl.flock(self._link.enter_context(_lock_beside(link).open("xb")), fcntl.LOCK_EX)
         except OSError as error:
             self.close()
             raise InputError(
@@ -94,6 +113,12 @@ class PseudoTerminal:
                 "Give a new name in a folder that you can write to."
             ) from error
         self.path = os.fspath(link)
+
+    def _remove_link(self, link: Path) -> None:
+        with suppress(OSError):
+            if link.readlink() == Path(self._device):
+                link.unlink()
+                _lock_beside(link).unlink()
 
     def _poll(self, events: int, timeout_s: float) -> int:
         if self._master < 0:

@@ -1,5 +1,7 @@
 import errno
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -7,7 +9,8 @@ import pytest
 from myobridge import InputError
 from myobridge._ports import Absent, Disconnected, SerialPort
 from myobridge._pseudo_terminal import PseudoTerminal
-from tests.bridge.amplifiers.bench import PATIENCE_S, in_background
+from myobridge.amplifiers import Emulator
+from tests.bridge.amplifiers.bench import PATIENCE_S, STREAM, in_background
 
 BAUD = 115200
 
@@ -44,6 +47,23 @@ def test_a_file_is_neither_a_port_nor_replaced_by_one(tmp_path):
     with pytest.raises(InputError, match="Give a new name"):
         PseudoTerminal(path)
     assert path.read_text() == "kept"
+
+
+def test_a_killed_emulators_link_never_leads_into_another_terminal(tmp_path):
+    link = tmp_path / "port"
+    killed = (
+        "import os, sys; from myobridge._pseudo_terminal import PseudoTerminal;"
+        "device = PseudoTerminal(sys.argv[1]); os._exit(0)"
+    )
+    subprocess.run([sys.executable, "-c", killed, link], check=True)
+    with PseudoTerminal() as other:
+        link.unlink()
+        link.symlink_to(other.path)  # as when the device's number is given out again
+        with pytest.raises(Absent, match="an emulator that has ended"):
+            SerialPort(link, BAUD)
+        with Emulator(f"serial:{link}", STREAM), SerialPort(link, BAUD):
+            assert not other.connected
+    assert not list(tmp_path.iterdir())
 
 
 def test_every_byte_passes_both_ways_until_the_cable_is_pulled(tmp_path):

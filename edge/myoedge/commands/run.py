@@ -44,6 +44,7 @@ def command(bundle: Path | None, store: Path | None, rig: Path | None, **options
     Ctrl-C ends a live run in good order.
     """
     from myoedge.live import run
+    from myoedge.live._feed import StoppedWaiting
 
     loaded = _load(bundle, store, options["arm"])
     if rig is not None:
@@ -51,7 +52,10 @@ def command(bundle: Path | None, store: Path | None, rig: Path | None, **options
 
         options["rig"] = load_rig(rig)
     stdout_is_taken = Path("/dev/stdout") in options.values()
-    click.echo(run(loaded, show=sys.stderr, **options), err=stdout_is_taken)
+    try:
+        click.echo(run(loaded, show=sys.stderr, **options), err=stdout_is_taken)
+    except StoppedWaiting as stop:  # a service that is told to stop has not failed
+        click.echo(f"The run {stop}", err=True)
 
 
 def _load(bundle: Path | None, store: Path | None, arm: bool) -> "Bundle":

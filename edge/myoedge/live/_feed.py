@@ -21,6 +21,10 @@ _GIVE_UP_ON_STALL_S = 5.0  # a dead TCP or LSL peer is only ever silent
 _EXPLAIN_WAIT_AFTER_S = 1.0
 
 
+class StoppedWaiting(Absent):
+    """A stop came before the stream did."""
+
+
 @dataclass(frozen=True)
 class Piece:
     """Consecutive samples from `first` on, after `lost` missing ones. There may be none.
@@ -84,7 +88,9 @@ class Feed:
                 stream = self._source.connect(POLL_S)
                 break
             except Absent as error:
-                if self._waited_s(error) >= self._wait_s or self.ended:
+                if self.ended:
+                    raise StoppedWaiting(f"stopped with no stream: {error}") from None
+                if self._waited_s(error) >= self._wait_s:
                     raise
             meanwhile()
         self._stream = self._tally.stream = stream

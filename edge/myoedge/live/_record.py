@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from myobridge.amplifiers import Source, Stream, open_source
 from myobridge.errors import InputError, MyoError
 from myoedge._atomic import StrPath, check_writable
+from myoedge._process import stop_on_signals
 from myoedge.live._feed import POLL_S, Feed, Patience
-from myoedge.live._process import stop_on_signals
 from myoedge.live._summary import RunSummary
 from myoedge.live._tally import FLAT, SATURATED, Tally
 from myoedge.live._view import showing

@@ -12,13 +12,13 @@ from myobridge.amplifiers import Source, Stream, open_source
 from myobridge.errors import InputError, MyoError
 from myoedge._atomic import StrPath, check_destinations
 from myoedge._core import Decoded, Pipeline
+from myoedge._process import low_latency, stop_on_signals
 from myoedge.bundle import Bundle
 from myoedge.live._feed import Feed, Patience
 from myoedge.live._file_sinks import FileSinks
 from myoedge.live._file_source import FileSource
 from myoedge.live._loop import Loop, Sink, step_ratio
 from myoedge.live._outlets import Outlets
-from myoedge.live._process import low_latency, stop_on_signals
 from myoedge.live._summary import RunSummary
 from myoedge.live._tally import Tally
 from myoedge.live._view import showing

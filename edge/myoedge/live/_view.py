@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import TextIO
 
+from myoedge._process import start_helper
 from myoedge._table import printable
 from myoedge.bundle import Bundle
-from myoedge.live._process import start_helper
 from myoedge.live._summary import format_latency
 from myoedge.live._tally import Tally
 

@@ -20,7 +20,7 @@ from myobridge.errors import InputError, MyoError
 from myoedge import _raw
 from myoedge._atomic import StrPath, atomic_write, sync_folder
 from myoedge._npz import write_npz
-from myoedge.live._process import start_helper
+from myoedge._process import start_helper
 from myoedge.live._tally import Tally
 
 Item = tuple[Any, NDArray[Any]]

@@ -4,7 +4,6 @@ import json
 import os
 import queue
 import stat
-import threading
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -12,6 +11,7 @@ from typing import Any
 
 from myobridge.errors import InputError
 from myoedge._atomic import StrPath
+from myoedge._process import start_helper
 
 VERSION = 1
 _OPENING = b'{"time_s":'
@@ -72,8 +72,7 @@ class LogWriter:
         self._entries: queue.SimpleQueue[dict[str, Any] | None] = queue.SimpleQueue()
         self._error: str | None = None
         self._alive_s = time.monotonic()
-        self._thread = threading.Thread(target=self._run, name="stimulation log", daemon=True)
-        self._thread.start()
+        self._thread = start_helper(self._run)
 
     @property
     def problem(self) -> str | None:

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from myobridge._ports import SerialPort
-from myobridge._pseudo_terminal import PseudoTerminal
+from myobridge._pseudo_terminal import PseudoTerminal, is_abandoned
 from myobridge.amplifiers._source import Counts, Stream
 from myobridge.amplifiers._wire import Wire
 
@@ -69,7 +69,8 @@ class SerialSender(Sender):
         self._path = Path(wire.address)
         self._port: SerialPort | PseudoTerminal | None
         baud = round(wire.positive("baud") or default_baud)
-        if self._path.exists() or os.name != "posix" or _is_device_name(self._path):
+        taken = self._path.exists() and not is_abandoned(self._path)
+        if taken or os.name != "posix" or _is_device_name(self._path):
             self._port = SerialPort(wire.address, baud)
             self.patience_s = 2.0  # the cable may have no way back
             if 10 * bytes_per_s > baud:

@@ -13,8 +13,8 @@ from myobridge.errors import MyoError
 from myobridge.stimulators import DeliveredPulse, P24Emulator, serve
 from myoedge import to_counts
 from myoedge._atomic import atomic_write
+from myoedge._process import low_latency
 from myoedge.live import RunSummary
-from myoedge.live._process import low_latency
 from myohost._demo import board
 from myohost._progress import Progress
 from myohost.simulation import GESTURES, Person

@@ -149,6 +149,15 @@ def test_a_run_keeps_its_bundle_through_flashes_and_ends_well_on_a_signal(counts
     assert (RunSummary.load("run").ended, RunSummary.load("run").bundle) == ("stopped", "first")
 
 
+def test_a_service_that_is_stopped_before_its_amplifier_appears_has_not_failed():
+    decoding_bundle().save("b.myob")
+    with program("run", "b.myob", "--source", SERIAL, "--wait", "inf") as process:
+        assert "Waiting" in process.stderr.readline()
+        process.terminate()
+        assert process.wait(PATIENCE_S) == 0
+        assert "stopped with no stream: there is no serial port" in process.stderr.read()
+
+
 def run_past_a_stuck_disk_and_display(counts):
     """The files and the display take nothing until the stream's last block has been decoded."""
     decoded_all = threading.Event()

@@ -24,6 +24,7 @@ from myoedge._atomic import StrPath, atomic_write
 VERSION = 1
 VERSION_KEY = "format_version"
 
+LEAST_RMS_UV = 0.7  # of any surface recording; smaller values are in another unit
 MAX_CHANNELS = 2048
 MAX_VALUES = 1 << 35  # 512 channels at 10 kHz for nearly two hours
 
@@ -152,7 +153,10 @@ def read_emg(path: StrPath) -> tuple[NDArray[Any], float, float | None]:
             )
         check_size(*emg.shape)
         step = positive_number(arrays, "uv_per_count") if "uv_per_count" in arrays else None
-        return np.asarray(emg), positive_number(arrays, "fs"), step
+        values = np.asarray(emg)
+        if VERSION_KEY not in arrays:
+            _check_microvolts(values)
+        return values, positive_number(arrays, "fs"), step
 
 
 def write_npz(path: StrPath, emg: NDArray[Any], fs: float, **optional: ArrayLike | None) -> None:
@@ -172,6 +176,18 @@ def positive_number(arrays: Mapping[str, Any], name: str) -> float:
         if 0 < value < math.inf:
             return value
     raise InputError(f"`{name}` must be one number above 0. Correct it and save the file again.")
+
+
+def _check_microvolts(emg: NDArray[Any]) -> None:
+    """The laptop reads such a file as millivolts or volts. Here it would decode to nothing."""
+    channels = emg[:: max(len(emg) // 4096, 1)].T.astype(float)
+    present = (channel[np.isfinite(channel)] for channel in channels)
+    spreads = [values.std() for values in present if values.size and np.ptp(values)]
+    if emg.dtype.kind == "f" and spreads and (typical := np.median(spreads)) < LEAST_RMS_UV:
+        raise InputError(
+            f"`emg` must be in microvolts, but its RMS is only {typical:.2g}. "
+            "Make a file in microvolts with `myohost convert`."
+        )
 
 
 def _members(archive: zipfile.ZipFile, file_size: int) -> dict[str, StoredArray]:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myobridge.errors import InputError
+from myoedge._npz import LEAST_RMS_UV
 from myohost.formats._contents import Channel, Contents, Request, listing, read_channels
 
 _PROBE_VALUES = 1 << 22
@@ -15,7 +16,7 @@ _PROBE_ROWS = 256
 # near 1 or near 0.001 fits two units.
 _RMS_BANDS = [
     (3.0, ["uV"]),
-    (0.7, ["uV", "mV"]),
+    (LEAST_RMS_UV, ["uV", "mV"]),
     (3e-3, ["mV"]),
     (7e-4, ["mV", "V"]),
     (0.0, ["V"]),

@@ -62,6 +62,7 @@ def test_its_own_recording_decodes_alike(myoedge, name):
     [
         ("b.myob --source file:slow.npz", "slow.npz has a sampling rate of 2000 Hz"),
         ("b.myob --source file:narrow.npz", "narrow.npz has 7 channels"),
+        ("b.myob --source file:volts.npz", "volts.npz: `emg` must be in microvolts"),
         ("b.myob --source file:absent.npz", "no recording absent.npz"),
         ("b.myob --source file:b.myob", "myohost convert"),
         ("b.myob --source r.npz", "Write file:r.npz"),
@@ -85,6 +86,7 @@ def test_its_own_recording_decodes_alike(myoedge, name):
 def test_bad_input_is_refused_and_nothing_is_overwritten(myoedge, emg, arguments, message):
     np.savez("slow.npz", emg=emg, fs=2000)
     np.savez("narrow.npz", emg=emg[:, :7], fs=2048)
+    np.savez("volts.npz", emg=emg * 1e-6, fs=2048)
     if "plain" in arguments:
         toy_bundle().save("plain.myob")
     Path("s").write_text("an earlier run")

@@ -38,6 +38,7 @@ output = 0
 pulse_us = 300
 min_ma = 4
 max_ma = 14
+max_on_s = 600
 ramp_ma_per_s = 40
 """
 
@@ -171,9 +172,11 @@ def loaded(bundle, folder, options):
     extras = {"rig": rig, "arm": True, "lsl": "benchmark" if "lsl" in options.drivers else None}
     with stimulator(folder / "stimulator"), every_core_busy(), noting_stolen_time():
         latency("serial, armed, cores busy", bundle, wire, folder, options.seconds, **extras)
-        events = [entry.event for entry in read_log(rig.log)]
-        pulses, faults = events.count("pulse"), events.count("fault")
-        row("pulses and faults", f"{pulses} and {faults}", "some and 0", pulses and not faults)
+        log = read_log(rig.log)
+        pulses = sum(entry.event == "pulse" for entry in log)
+        faults = [f"{e.details['cause']} at {e.time_s:.1f} s" for e in log if e.event == "fault"]
+        row("pulses", str(pulses), "above 0", pulses > 0)
+        row("faults", ", ".join(faults) or "none", "none", not faults)
 
 
 def rate(bundle, folder, options):

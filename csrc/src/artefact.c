@@ -2,7 +2,9 @@
 
 #include <string.h>
 
-#define COUNT_MAX 0x7FFFFF
+#include "myo/format.h"
+
+#define COUNT_MAX (MYO_COUNT_LIMIT - 1)
 #define BEND_MAX MYO_ARTEFACT_MAX_THRESHOLD /* so 512 bends sum to at most 2^31 */
 #define PULSE_OVER_USUAL 12u
 #define EDGE_OVER_USUAL 4u

@@ -9,8 +9,6 @@
 
 _Static_assert(-3 >> 1 == -2, "right shifts of negative numbers must round down");
 
-enum { MYO_COUNT_LIMIT = 1 << 23 };
-
 static inline int32_t myo_clamp(int32_t value, int32_t low, int32_t high) {
     value = value < low ? low : value;
     return value > high ? high : value;

@@ -284,7 +284,8 @@ cdef class Pipeline:
                 "Convert microvolts with myoedge.to_counts."
             )
         if not np.can_cast(counts.dtype, INT32):
-            counts = counts.clip(max(np.iinfo(counts.dtype).min, -2**23), 2**23)
+            limit = <int>MYO_COUNT_LIMIT
+            counts = counts.clip(max(np.iinfo(counts.dtype).min, -limit), limit)
         return np.array(counts, INT32, order="C")
 
     cdef int _feed(self, Py_buffer *block, size_t first, size_t n, myo_results *results) except -1:

@@ -5,7 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-_RAIL = 2**23
+from myoedge._format import FORMAT
+
 _ROWS_AT_ONCE = 2048
 
 
@@ -31,6 +32,6 @@ def to_counts(emg: NDArray[Any], uv_per_count: float | NDArray[np.float64]) -> N
         held = rows[-1].copy()
         rows /= uv_per_count
         counts[start : start + len(rows)] = np.rint(rows, out=rows).clip(
-            -_RAIL, _RAIL - 1, out=rows
+            -FORMAT.count_limit, FORMAT.count_limit - 1, out=rows
         )
     return counts

@@ -19,6 +19,11 @@ class _Format:
     max_whitening_shift: int
     max_whitening_sum: int
     filtered_bits: int
+    count_limit: int
+    max_artefact_channels: int
+    max_artefact_samples: int
+    max_artefact_threshold: int
+    max_artefact_memory: int
 
 class _Facts:
     version: int

@@ -25,6 +25,11 @@ FORMAT = SimpleNamespace(
     max_whitening_shift=MYO_MAX_WHITENING_SHIFT,
     max_whitening_sum=MYO_MAX_WHITENING_SUM,
     filtered_bits=MYO_FILTERED_BITS,
+    count_limit=MYO_COUNT_LIMIT,
+    max_artefact_channels=MYO_ARTEFACT_MAX_CHANNELS,
+    max_artefact_samples=MYO_ARTEFACT_MAX_SAMPLES,
+    max_artefact_threshold=MYO_ARTEFACT_MAX_THRESHOLD,
+    max_artefact_memory=MYO_ARTEFACT_MAX_MEMORY,
 )
 
 ctypedef fused record:

@@ -16,7 +16,7 @@ cdef extern from "myo/format.h" nogil:
         MYO_CHANNEL_MULTIPLE, MYO_MAX_BUNDLE_BYTES, MYO_MAX_CHANNELS, MYO_MAX_UNITS
         MYO_MAX_RATE_HZ, MYO_MAX_TAPS, MYO_MAX_SPAN, MYO_MAX_HOPS, MYO_MAX_WINDOW
         MYO_MAX_GAIN_SHIFT, MYO_MIN_WHITENING_SHIFT, MYO_MAX_WHITENING_SHIFT
-        MYO_MAX_WHITENING_SUM, MYO_FILTERED_BITS
+        MYO_MAX_WHITENING_SUM, MYO_FILTERED_BITS, MYO_COUNT_LIMIT
 
     ctypedef struct myo_file_header:
         uint32_t magic, size, crc
@@ -46,6 +46,10 @@ cdef extern from "myo/format.h" nogil:
 
 
 cdef extern from "myo/artefact.h" nogil:
+    enum:
+        MYO_ARTEFACT_MAX_CHANNELS, MYO_ARTEFACT_MAX_SAMPLES
+        MYO_ARTEFACT_MAX_THRESHOLD, MYO_ARTEFACT_MAX_MEMORY
+
     ctypedef struct myo_artefact_config:
         uint32_t threshold, quorum, blank_samples, template_samples, memory, track_samples, mains_q32
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myobridge.errors import InputError
-from myoedge._format import pack
+from myoedge._format import FORMAT, pack
 from myohost._artefact_stage import Stage
 from myohost.conditioning import design_conditioning
 from myohost.recording import Recording
@@ -19,9 +19,10 @@ _RANGES = {
     "template_ms": (0, 100),
     "threshold_uv": (1, 1e6),
     "channel_share": (0.01, 1),
-    "memory": (1, 64),
+    "memory": (1, FORMAT.max_artefact_memory),
 }
-_MAX_CHANNELS, _MAX_SAMPLES, _MAX_THRESHOLD, _MAX_COUNT = 512, 2048, 2**22, 2**23 - 1
+_MAX_CHANNELS, _MAX_SAMPLES = FORMAT.max_artefact_channels, FORMAT.max_artefact_samples
+_MAX_THRESHOLD, _MAX_COUNT = FORMAT.max_artefact_threshold, FORMAT.count_limit - 1
 _FINEST_UV = 0.02
 _TRACK_HZ = 230.0  # no harmonic of 50 or 60 Hz aliases onto the fundamental at this rate
 _BLOCK = 8192
@@ -85,7 +86,7 @@ def remove_artefacts(recording: Recording, artefacts: Artefacts | None = None) -
     bridged = bridge_artefacts(recording, artefacts)
     if bridged is recording:
         return recording
-    mains_hz = min(design_conditioning(bridged.emg, recording.fs).notches_hz, default=0.0)
+    mains_hz = design_conditioning(bridged.emg, recording.fs).mains_hz
     emg, blanked = _clean(recording, artefacts, mains_hz)
     emg[blanked] = np.nan
     return replace(recording, emg=emg)

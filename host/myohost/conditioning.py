@@ -36,6 +36,11 @@ class Conditioning:
                 f"at this rate; got {low:g} to {high:g} Hz."
             )
 
+    @property
+    def mains_hz(self) -> float:
+        """The lowest notch, or 0. Both 50 and 60 Hz are notched only where neither showed."""
+        return min(self.notches_hz, default=0.0)
+
     def sections(self) -> NDArray[np.float64]:
         """Biquads in SciPy's `sos` layout, the high-pass first."""
         low, high = self.band_hz

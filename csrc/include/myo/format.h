@@ -37,6 +37,7 @@ extern "C" {
 #define MYO_MAX_SPAN 256 /* samples from a filter's oldest tap to its newest, both included */
 #define MYO_MAX_HOPS 32
 #define MYO_MAX_WINDOW 65535
+#define MYO_COUNT_LIMIT 0x800000 /* counts saturate at its negative, and at one less than it */
 #define MYO_MAX_GAIN_SHIFT 24
 #define MYO_MIN_WHITENING_SHIFT 15
 #define MYO_MAX_WHITENING_SHIFT 31

@@ -12,6 +12,7 @@ from myobridge.amplifiers import Source, Stream, open_source
 from myobridge.errors import InputError, MyoError
 from myoedge._atomic import StrPath, check_destinations
 from myoedge._core import Decoded, Pipeline
+from myoedge._format import FORMAT
 from myoedge._process import low_latency, stop_on_signals
 from myoedge.bundle import Bundle
 from myoedge.live._feed import Feed, Patience
@@ -126,7 +127,7 @@ def _saving(tally: Tally, path: StrPath | None) -> Iterator[None]:
 def _rail(stream: Stream, bundle: Bundle) -> int:
     """Where the amplifier saturates, in the bundle's counts."""
     rail = (2 ** (stream.bits - 1) - 1) * step_ratio(stream, bundle)
-    return int(min(rail, 2**23 - 1))
+    return int(min(rail, FORMAT.count_limit - 1))
 
 
 def _path_of(source: str | Source) -> Path | None:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import math
 from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from myoedge._table import printable
+from myohost._json import finite_or_none
 from myohost.commands._options import recording_options
 
 if TYPE_CHECKING:
@@ -52,7 +52,7 @@ def _facts(recording: Recording, measured: Overview) -> dict[str, Any]:
         "duration_s": recording.duration_s,
         "gap_samples": measured.gap_samples,
         "rms_uv": measured.median_rms_uv,
-        "channel_rms_uv": [rms if math.isfinite(rms) else None for rms in measured.rms_uv.tolist()],
+        "channel_rms_uv": [finite_or_none(rms) for rms in measured.rms_uv],
         "channel_names": recording.channel_names,
         "bad_channels": list(measured.bad_channels),
         "bad_channel_reasons": list(measured.bad_channels.values()),

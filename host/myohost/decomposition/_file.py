@@ -11,6 +11,7 @@ import numpy as np
 from myobridge.errors import InputError
 from myoedge._atomic import StrPath, atomic_write
 from myoedge._npz import open_npz, positive_number
+from myohost._json import finite_or_none
 from myohost.conditioning import Conditioning
 from myohost.decomposition._result import Decomposition, Unit, spike_rows
 
@@ -86,9 +87,8 @@ def read_units(path: StrPath) -> Decomposition:
 
 
 def _describe(unit: Unit) -> dict[str, Any]:
-    figures = {name: float(getattr(unit, name)) for name in _FIGURES}
-    finite = {name: value if math.isfinite(value) else None for name, value in figures.items()}
-    return finite | {"concerns": unit.concerns, "rejection": unit.rejection}
+    figures = {name: finite_or_none(getattr(unit, name)) for name in _FIGURES}
+    return figures | {"concerns": unit.concerns, "rejection": unit.rejection}
 
 
 def _parse(arrays: Mapping[str, Any]) -> Decomposition:

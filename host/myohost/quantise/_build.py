@@ -15,6 +15,7 @@ from myoedge import Bundle, Pipeline, to_counts
 from myoedge._chain import Chain, Input, Threshold, Window
 from myoedge._format import FORMAT
 from myoedge.bundle import seal
+from myohost._json import finite_or_none
 from myohost.conditioning import Conditioning, biquads_q30, condition
 from myohost.quantise._banks import Filter, group_filters, quantise_bank
 from myohost.quantise._scale import step_and_bits
@@ -76,10 +77,10 @@ def build_bundle(
     """
     parts = decompositions if isinstance(decompositions, Sequence) else [decompositions]
     recordings = [recordings] if isinstance(recordings, Recording) else recordings
-    _check(parts, len(recordings))
+    filters = list_filters(parts)
+    _check(parts, filters, len(recordings))
     conditioning = parts[0].conditioning
     fs = conditioning.fs
-    filters = list_filters(parts)
     used = _used_channels(parts, filters)
     survey = _survey(recordings, conditioning, len(used), artefacts)
 
@@ -91,7 +92,7 @@ def build_bundle(
     order = [item.unit for group in groups for item in group]
     gains = dict(zip(order, (g * levels_per_uv for _, part in banks for g in part), strict=True))
     step_fv = max(round(survey.uv_per_count * 1e9), 1)
-    hum = min(conditioning.notches_hz, default=0.0)
+    hum = conditioning.mains_hz
     chain = Chain(
         Input(step_fv, round(fs * 1e3), survey.bits, gain_shift, tuple(used.tolist())),
         biquads_q30(conditioning),
@@ -111,7 +112,7 @@ def list_filters(parts: "Sequence[Decomposition]") -> list[Filter]:
     return [Filter(index, weights, lag) for index, (weights, lag) in enumerate(pairs)]
 
 
-def _check(parts: "Sequence[Decomposition]", n_recordings: int) -> None:
+def _check(parts: "Sequence[Decomposition]", filters: list[Filter], n_recordings: int) -> None:
     if not parts or len(parts) != n_recordings:
         raise InputError(
             f"each decomposition needs its recording; got {len(parts)} and {n_recordings}."
@@ -121,7 +122,6 @@ def _check(parts: "Sequence[Decomposition]", n_recordings: int) -> None:
             "the decompositions differ in rate, channels or filters. "
             "Decompose them all with the same `conditioning`."
         )
-    filters = list_filters(parts)
     spans = [(len(item.weights) - 1) * item.lag + 1 for item in filters]
     for what, found, most in [
         ("channels", parts[0].n_channels, FORMAT.max_channels),
@@ -212,9 +212,6 @@ def _fit_thresholds(
 def _provenance(
     parts: "Sequence[Decomposition]", survey: _Survey, gains: dict[int, float]
 ) -> dict[str, Any]:
-    def rounded(value: float, digits: int) -> float | None:
-        return round(float(value), digits) if math.isfinite(value) else None
-
     units = [(index, unit) for index, part in enumerate(parts) for unit in part.units]
     return {
         "myoedge": version("myoedge"),
@@ -225,8 +222,8 @@ def _provenance(
             {
                 "origin": origin,
                 "recording": index,
-                "sil": rounded(unit.sil, 3),
-                "pnr_db": rounded(unit.pnr_db, 1),
+                "sil": finite_or_none(unit.sil, 3),
+                "pnr_db": finite_or_none(unit.pnr_db, 1),
                 "gain": float(f"{gains[origin]:.7g}"),
             }
             for origin, (index, unit) in enumerate(units)

@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from myoedge._format import FORMAT
 from myohost.recording import Recording
 
 _LEVELS_IN_RMS = 512
@@ -26,7 +27,7 @@ def step_and_bits(recording: Recording) -> tuple[float, int]:
     channels = [np.unique(channel[np.isfinite(channel)]) for channel in sample.T]
     channels = [levels for levels in channels if len(levels) > 8]
     step = recording.uv_per_count or _visible_step(channels)
-    if step and largest <= step * 2**23:
+    if step and largest <= step * FORMAT.count_limit:
         return step, 16 if largest <= step * (2**15 + 0.5) else 24
     spread = np.median([levels.std() for levels in channels]) if channels else _LEVELS_IN_RMS
     finest = 2.0 ** np.ceil(np.log2(max(largest / 2**22, 2.0**-20)))

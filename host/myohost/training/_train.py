@@ -1,7 +1,6 @@
 """The steps of training, in order."""
 
 import hashlib
-import math
 from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -13,6 +12,7 @@ from threadpoolctl import threadpool_limits
 from myobridge.errors import InputError
 from myoedge import Bundle
 from myoedge._atomic import StrPath
+from myohost._json import finite_or_none
 from myohost._progress import Progress, no_progress
 from myohost.decomposition import Decomposition
 from myohost.quantise import Features
@@ -274,14 +274,10 @@ class _Run:
                 index=place.get(number),
                 task=task_names[self.pool.task_of_unit[number]],
                 discharges=len(unit.discharges),
-                sil=_finite(unit.sil),
-                pnr_db=_finite(unit.pnr_db),
-                agreement=_finite(agreement[place[number]]) if number in place else None,
+                sil=finite_or_none(unit.sil),
+                pnr_db=finite_or_none(unit.pnr_db),
+                agreement=finite_or_none(agreement[place[number]]) if number in place else None,
             )
             for number, unit in enumerate(units)
         ]
         return sorted(described, key=lambda unit: unit.index is None)
-
-
-def _finite(value: float) -> float | None:
-    return float(value) if math.isfinite(value) else None

@@ -61,7 +61,7 @@ class LslSender(Sender):
             self._outlet.close()
         self._outlet = None
 
-    def _push(self, rows: NDArray[np.float64], first_sample: int) -> None:
+    def _push(self, rows: NDArray[np.floating], first_sample: int) -> None:
         outlet = self._published()
         times_s = (first_sample + np.arange(len(rows))) / self.stream.fs
         if self._origin_s is None:

@@ -108,6 +108,10 @@ def spread(times_ms):
     return "{:5.2f} {:5.2f} {:6.2f} ms".format(*np.percentile(times_ms, [50, 99, 100]))
 
 
+def block_spread(percentiles_ms):
+    return "{p50:5.2f} {p99:5.2f} {max:6.2f} ms".format(**percentiles_ms)
+
+
 def bare_loop_ms(bundle, wire, seconds):
     """The baseline: read and process, with no checks, files or view."""
     pipeline, times_ms, left = Pipeline(bundle), [], seconds * STREAM.fs
@@ -144,7 +148,7 @@ def latency(title, bundle, wire, folder, seconds, **options):
     met = np.percentile(whole_ms, 99) <= 10
     row("from a source's peak to its event", spread(whole_ms), "p99 <= 10 ms", met)
     block_ms = summary.latency_ms
-    figure = "{p50:5.2f} {p99:5.2f} {max:6.2f} ms".format(**block_ms)
+    figure = block_spread(block_ms)
     row("from a block's arrival to its output", figure, "p99 < 2 ms", block_ms["p99"] < 2)
     return frame, block_ms
 
@@ -187,14 +191,14 @@ def rate(bundle, folder, options):
 
     for driver in options.drivers:
         wire = wire_for(driver, folder)
-        with sending(wire, seconds, speed=10) as results:
+        print(f"{driver}: ten times the rate, for {seconds:.0f} s of signal")
+        with sending(wire, seconds, speed=10) as results, noting_stolen_time():
             summary = full_run(bundle, wire, folder, seconds, on_decoded=note)
             speed = summary.duration_s / (last_s[0] - results.get(timeout=30)[0])
-        print(f"{driver}: ten times the rate, for {summary.duration_s:.0f} s of signal")
-        missing = summary.lost_samples + summary.late_samples
-        row("kept up at", f"{speed:.2f} times", "10 times", speed >= 9.95)
-        row("samples lost or late", str(missing), "0", missing == 0)
-        row("from a block's arrival to its output, p99", f"{summary.latency_ms['p99']:.2f} ms")
+            lost, late = summary.lost_samples, summary.late_samples
+            row("kept up at", f"{speed:.2f} times", "10 times", speed >= 9.95)
+            row("samples lost, and late", f"{lost} and {late}", "0", lost + late == 0)
+            row("from a block's arrival to its output", block_spread(summary.latency_ms))
 
 
 def memory(bundle, folder, options):

@@ -31,7 +31,12 @@ def to_counts(emg: NDArray[Any], uv_per_count: float | NDArray[np.float64]) -> N
             rows = np.take_along_axis(np.vstack([held, rows]), latest, axis=0)
         held = rows[-1].copy()
         rows /= uv_per_count
-        counts[start : start + len(rows)] = np.rint(rows, out=rows).clip(
-            -FORMAT.count_limit, FORMAT.count_limit - 1, out=rows
-        )
+        counts[start : start + len(rows)] = round_to_counts(rows)
     return counts
+
+
+def round_to_counts(values: NDArray[np.float64]) -> NDArray[np.int32]:
+    """Round finite values, saturating at 24 bits. `values` is used as scratch."""
+    np.rint(values, out=values)
+    np.maximum(values, -FORMAT.count_limit, out=values)
+    return np.minimum(values, FORMAT.count_limit - 1, out=values).astype(np.int32)

@@ -10,7 +10,7 @@ import numpy as np
 
 from myobridge.amplifiers import Stream
 from myoedge._core import Decoded, Pipeline
-from myoedge._counts import to_counts
+from myoedge._counts import round_to_counts
 from myoedge.bundle import Bundle
 from myoedge.live._feed import POLL_S, Feed, Piece
 from myoedge.live._tally import Tally
@@ -85,7 +85,7 @@ class Loop:
         pipeline, tally = self._pipeline, self._tally
         if piece.lost:
             pipeline.skip(piece.lost)
-        counts = piece.counts if self._ratio == 1 else to_counts(piece.counts, 1 / self._ratio)
+        counts = piece.counts if self._ratio == 1 else round_to_counts(piece.counts * self._ratio)
         decoded = pipeline.process(counts)
         flags = pipeline.channel_flags
         if self._stimulation:

@@ -35,11 +35,9 @@ class LslFormat:
     gains: NDArray[np.float64]
 
     def to_counts(self, values: NDArray[Any]) -> Counts:
-        """A channel that is NaN reads 0."""
+        """`values` must hold no NaN."""
         limit = 1 << (self.stream.bits - 1)
-        counts = np.rint(values * self.gains).clip(-limit, limit - 1)
-        counts[np.isnan(counts)] = 0
-        return counts.astype(np.int32)
+        return np.rint(values * self.gains).clip(-limit, limit - 1).astype(np.int32)
 
 
 def fact(info: Any, key: str) -> float | None:

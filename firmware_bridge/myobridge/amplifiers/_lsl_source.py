@@ -74,13 +74,15 @@ class LslSource(Receiver):
         self, values: NDArray[Any], numbers: NDArray[np.int64], arrival_s: float, estimated: bool
     ) -> None:
         assert self._format is not None
-        present = ~np.isnan(values).all(axis=1)  # a row of NaN is how senders mark a lost sample
-        if not present.any():
+        if (missing := np.isnan(values)).any():
+            present = ~missing.all(axis=1)  # a row of NaN is how senders mark a lost sample
+            values, numbers = np.where(missing, 0, values)[present], numbers[present]
+        if not len(numbers):
             return
-        counts, numbers = self._format.to_counts(values[present]), numbers[present]
+        counts = self._format.to_counts(values)
         modulus = self._counter_modulus if self._counter else _NEVER_WRAPS
-        breaks = np.flatnonzero(np.diff(numbers) % modulus != 1) + 1
-        for start, stop in pairwise([0, *breaks.tolist(), len(numbers)]):
+        (breaks,) = ((numbers[1:] - numbers[:-1]) % modulus != 1).nonzero()
+        for start, stop in pairwise([0, *(at + 1 for at in breaks.tolist()), len(numbers)]):
             block = self._timeline.place(
                 counts[start:stop], arrival_s, int(numbers[start]), modulus
             )

@@ -35,7 +35,7 @@ def to_counts(emg: NDArray[Any], uv_per_count: float | NDArray[np.float64]) -> N
     return counts
 
 
-def round_to_counts(values: NDArray[np.float64]) -> NDArray[np.int32]:
+def round_to_counts(values: NDArray[np.floating]) -> NDArray[np.int32]:
     """Round finite values, saturating at 24 bits. `values` is used as scratch."""
     np.rint(values, out=values)
     np.maximum(values, -FORMAT.count_limit, out=values)

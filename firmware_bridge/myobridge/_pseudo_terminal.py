@@ -20,12 +20,18 @@ def is_abandoned(link: Path) -> bool:
 
     with suppress(OSError, ValueError), _lock_beside(link).open("rb") as lock:
         fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-        return link.is_symlink()
+        return lock.read() == _identity(link)
     return False
 
 
 def _lock_beside(link: Path) -> Path:
     return link.with_name(f".{link.name}.lock")
+
+
+def _identity(link: Path) -> bytes:
+    """Tells a link from a later one of the same name, which some other program may have made."""
+    facts = link.lstat()
+    return f"{facts.st_ino} {facts.st_ctime_ns}".encode()
 
 
 class PseudoTerminal:
@@ -105,7 +111,9 @@ class PseudoTerminal:
             link.symlink_to(self._device)
             self._link.callback(self._remove_link, link.absolute())
             _lock_beside(link).unlink(missing_ok=True)
-            fcntl.flock(self._link.enter_context(_lock_beside(link).open("xb")), fcntl.LOCK_EX)
+            lock = self._link.enter_context(_lock_beside(link).open("xb", buffering=0))
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            lock.write(_identity(link))
         except OSError as error:
             self.close()
             raise InputError(

@@ -49,21 +49,34 @@ def test_a_file_is_neither_a_port_nor_replaced_by_one(tmp_path):
     assert path.read_text() == "kept"
 
 
-def test_a_killed_emulators_link_never_leads_into_another_terminal(tmp_path):
-    link = tmp_path / "port"
+def leave_a_link(link, device):
+    """As a killed emulator does, whose device's number then goes to `device`."""
     killed = (
         "import os, sys; from myobridge._pseudo_terminal import PseudoTerminal;"
-        "device = PseudoTerminal(sys.argv[1]); os._exit(0)"
+        "os.ttyname = lambda slave: sys.argv[2]; kept = PseudoTerminal(sys.argv[1]); os._exit(0)"
     )
-    subprocess.run([sys.executable, "-c", killed, link], check=True)
+    subprocess.run([sys.executable, "-c", killed, link, device.path], check=True)
+
+
+def test_a_killed_emulators_link_never_leads_into_another_terminal(tmp_path):
+    link = tmp_path / "port"
     with PseudoTerminal() as other:
-        link.unlink()
-        link.symlink_to(other.path)  # as when the device's number is given out again
+        leave_a_link(link, other)
         with pytest.raises(Absent, match="an emulator that has ended"):
             SerialPort(link, BAUD)
         with Emulator(f"serial:{link}", STREAM), SerialPort(link, BAUD):
             assert not other.connected
     assert not list(tmp_path.iterdir())
+
+
+def test_another_programs_link_in_its_place_is_an_ordinary_port(tmp_path):
+    link = tmp_path / "port"
+    with PseudoTerminal() as other:
+        leave_a_link(link, other)
+        (tmp_path / "new").symlink_to(other.path)
+        (tmp_path / "new").replace(link)
+        with SerialPort(link, BAUD):
+            assert other.connected
 
 
 def test_every_byte_passes_both_ways_until_the_cable_is_pulled(tmp_path):

@@ -27,6 +27,7 @@ class OtbSource(DeviceSource):
         self._model = model(wire)
         self._endpoint = Endpoint(wire, self._model.port, listens=self._model.calls_host)
         self._connection: Connection | None = None
+        self._opened_s = 0.0
         super().__init__(wire, self._model)
 
     def close(self) -> None:
@@ -34,15 +35,24 @@ class OtbSource(DeviceSource):
         self._endpoint.close()
 
     def _open(self, timeout_s: float) -> Port:
-        connection = self._connection = self._endpoint.open(timeout_s)
+        if self._connection is None:
+            self._connection = self._endpoint.open(timeout_s)
+            self._opened_s = time.monotonic()
+            if not self._model.calls_host:
+                self._connection.write(self._model.stop)
         if not self._model.calls_host:
-            # Started while it still streams for an earlier program, it would lose alignment.
-            connection.write(self._model.stop)
-            deadline = time.monotonic() + _DEAD_S
-            while connection.read(_DRAINED_S) and time.monotonic() < deadline:
-                pass
-        connection.write(self._model.start)
-        return connection
+            self._drain(self._connection, timeout_s)
+        self._connection.write(self._model.start)
+        return self._connection
+
+    def _drain(self, connection: Connection, timeout_s: float) -> None:
+        """Started while it still streams for an earlier program, it would lose alignment."""
+        connection.read(timeout_s)
+        if connection.silent_s < _DRAINED_S and time.monotonic() - self._opened_s < _DEAD_S:
+            raise Absent(
+                f"{self._wire}: connected, but it may still stream for an earlier program. "
+                "Wait a few seconds longer."
+            )
 
     def _detach(self) -> None:
         if self._connection is not None:

@@ -23,11 +23,12 @@ class Connection:
         connected.setblocking(True)
         connected.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket, self._wire = connected, wire
-        self._heard_s = time.monotonic()
+        self._used_s = time.monotonic()
 
     @property
     def silent_s(self) -> float:
-        return time.monotonic() - self._heard_s
+        """Since the last byte in either direction, so that an answer gets its full time."""
+        return time.monotonic() - self._used_s
 
     def read(self, timeout_s: float) -> bytes:
         if not select.select([self._socket], [], [], max(timeout_s, 0.0))[0]:
@@ -38,7 +39,7 @@ class Connection:
             raise self._gone() from error
         if not data:
             raise self._gone()
-        self._heard_s = time.monotonic()
+        self._used_s = time.monotonic()
         return data
 
     def write(self, data: bytes) -> None:
@@ -46,6 +47,7 @@ class Connection:
             self._socket.sendall(data)
         except OSError as error:
             raise self._gone() from error
+        self._used_s = time.monotonic()
 
     def close(self) -> None:
         self._socket.close()

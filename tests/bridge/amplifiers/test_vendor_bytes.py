@@ -21,7 +21,7 @@ QUATTROCENTO_GO, QUATTROCENTO_STOP = f"C9 00 00{INPUTS} 03", f"80 00 00{INPUTS} 
 
 @contextmanager
 def raw_device(driver, options=""):
-    """A source that has sent its commands, and the device's socket."""
+    """A source that has sent its first command, and the device's socket."""
     port = free_port()
     with open_source(f"{driver}:127.0.0.1:{port}{options}") as source:
         if driver == "quattrocento":
@@ -92,6 +92,8 @@ def read_samples(source, n_samples):
 )
 def test_otb_commands_and_frames(driver, options, commands, layout, inputs, fs, uv_per_count):
     with raw_device(driver, options) as (source, device):
+        first_command = device.recv(40, socket.MSG_WAITALL) if driver == "quattrocento" else b""
+        poke(source, until=device)
         data = otb_frames(*layout)
         device.sendall(data[:7])  # TCP may cut anywhere
         poke(source)
@@ -99,9 +101,26 @@ def test_otb_commands_and_frames(driver, options, commands, layout, inputs, fs, 
         stream = source.connect(PATIENCE_S)
         counts = read_samples(source, 40)
         source.close()
-        assert device.makefile("rb").read() == bytes.fromhex(commands)
+        assert first_command + device.makefile("rb").read() == bytes.fromhex(commands)
     assert (stream.fs, stream.uv_per_count) == (fs, pytest.approx(uv_per_count, rel=1e-5))
     np.testing.assert_array_equal(counts, np.tile(-100 * np.array(inputs), (40, 1)))
+
+
+def test_a_quattrocento_left_streaming_is_drained_without_holding_up_the_caller(monkeypatch):
+    monkeypatch.setattr(_otb, "_DRAINED_S", PATIENCE_S)
+    monkeypatch.setattr(_otb, "_DEAD_S", PATIENCE_S)
+    with raw_device("quattrocento") as (source, device):
+        assert device.recv(80) == bytes.fromhex(QUATTROCENTO_STOP)
+        device.sendall(otb_frames("<", 120, 112)[3:])
+        with pytest.raises(Absent, match="earlier program"):
+            source.connect(0.1)
+        assert not select.select([device], [], [], 0)[0]
+        monkeypatch.setattr(_otb, "_DRAINED_S", 0.1)
+        poke(source, until=device)
+        assert device.recv(80) == bytes.fromhex(QUATTROCENTO_GO)
+        device.sendall(otb_frames("<", 120, 112))
+        source.connect(PATIENCE_S)
+        assert len(read_samples(source, 40)) == 40
 
 
 def test_quattrocento_crc_and_largest_frame():

@@ -8,6 +8,7 @@ from myohost.recording import Event, Recording
 from myohost.simulation._evoked import StimulatedMuscle
 from myohost.simulation._muscle import grow_muscle, join_muscles, place_grids
 from myohost.simulation._synthesis import (
+    DISCHARGE,
     Contraction,
     Noise,
     check_setup,
@@ -24,7 +25,8 @@ _EFFORT, _EFFORT_SPREAD = 0.2, 0.15
 _RESPONSE_S = 0.04
 _UV_PER_COUNT = 0.286
 _RAIL_UV = 32767 * _UV_PER_COUNT
-_TRAIN_HZ, _TRAIN_DELAY_S = 20.0, 0.3
+_TRAIN_DELAY_S = 0.3
+_COLLISION_S = 0.014  # from the stimulation electrodes to the cord and back
 
 
 class Person:
@@ -37,6 +39,10 @@ class Person:
         noise_uv: RMS of each electrode's own noise.
         seed: Picks the arm.
         trial: Picks all that differs between two sittings.
+        recovery_ms: The time constant with which the amplifier recovers from each pulse, up to 30.
+        reflex: The share of a muscle's units that answer a pulse by reflex, 18 ms later. It
+            varies by 35 % from pulse to pulse.
+        collisions: Whether a pulse that fires an axon cancels the voluntary discharge on its way.
 
     Attributes:
         n_channels: The number of electrodes.
@@ -56,9 +62,14 @@ class Person:
         noise_uv: float = Noise.noise_uv,
         seed: int = 0,
         trial: int = 0,
+        recovery_ms: float = 0.0,
+        reflex: float = 0.0,
+        collisions: bool = False,
     ) -> None:
         check_setup(fs, grid, n_units, noise_uv)
         check_range("the number of a person's units", n_units, 2)
+        check_range("the amplifier's recovery in ms", recovery_ms, 0, 30)
+        check_range("the reflex's share of the units", reflex, 0, 1)
         anatomy, electrodes = generator(seed), place_grids(grid)
         self.fs, self.n_channels = float(fs), grid[0] * grid[1]
         self.uv_per_count, self.grids = _UV_PER_COUNT, electrodes.grids
@@ -72,7 +83,9 @@ class Person:
         # Separate streams, so that stimulation leaves the voluntary activity as it would have been.
         self._will, self._hiss, axons = generator(seed, trial).spawn(3)
         self._stimulated = [
-            StimulatedMuscle(muscle, electrodes, sum(span) / 2, fs, anatomy, axons)
+            StimulatedMuscle(
+                muscle, electrodes, sum(span) / 2, fs, anatomy, axons, recovery_ms, reflex
+            )
             for muscle, span in zip(muscles, spans_mm, strict=True)
         ]
         self._contraction = Contraction(join_muscles(muscles), fs, self._will)
@@ -80,8 +93,10 @@ class Person:
         self._noise = Noise(noise_uv)
         self._intent, self._goal, self._drive = 0, np.zeros(2), np.zeros(2)
         self._sample = 0
-        self._voluntary = np.zeros((0, self.n_channels), np.float32)  # both start at `_sample`
-        self._evoked = np.zeros((0, self.n_channels), np.float32)
+        self._coming = np.zeros(0, DISCHARGE)
+        self._collisions = collisions
+        self._volleys: list[tuple[float, NDArray[np.intp]]] = []  # a sample, and the axons fired
+        self._evoked = np.zeros((0, self.n_channels), np.float32)  # from `_sample` on
         self._spikes = [np.zeros((0, 2), np.int64)]
 
     @property
@@ -114,41 +129,59 @@ class Person:
         check_range("a pulse's time", time_s, -np.inf, self.time_s + 60)
         check_range("a pulse's current and width", (current_ma, width_us), 0, 1e4)
         time_s = max(time_s, self.time_s)
-        response = self._stimulated[channel].respond(time_s, current_ma, width_us)
+        response, fired = self._stimulated[channel].respond(time_s, current_ma, width_us)
+        if self._collisions:
+            axons = np.flatnonzero(self._muscle_of_unit == channel)[fired]
+            self._volleys.append((time_s * self.fs, axons))
         start = max(int(np.ceil(time_s * self.fs)) - self._sample, 0)
         missing = max(start + len(response) - len(self._evoked), 0)
         self._evoked = np.pad(self._evoked, ((0, missing), (0, 0)))
         self._evoked[start : start + len(response)] += response
 
-    def read(self, n_samples: int, intent: int) -> NDArray[np.float32]:
+    def read(self, n_samples: int, intent: int, effort: float = 1.0) -> NDArray[np.float32]:
         """The next `n_samples` x channels, in microvolts.
 
         Args:
             intent: What the person attempts, as an index of `GESTURES`: 0 rest, 1 open, 2 close.
+            effort: As a multiple of the usual one, up to 5.
         """
+        check_range("the effort", effort, 0, 5)
         check_range("the intent", intent, 0, len(GESTURES) - 1)
         check_range("the number of samples", n_samples, 0)
         if intent != self._intent:
             self._intent = intent
             self._goal = _SYNERGIES[intent] * _EFFORT * self._will.lognormal(0, _EFFORT_SPREAD, 2)
-        if n_samples > len(self._voluntary):
-            self._voluntary = np.concatenate([self._voluntary, self._contract(n_samples)])
-        emg, self._voluntary = np.split(self._voluntary, [n_samples])
+        end = self._sample + n_samples
+        if end > self._contraction.fired_until:
+            self._coming = np.concatenate([self._coming, self._contract(end, effort * self._goal)])
+        due = self._coming["start"] <= end
+        emg, spikes = self._contraction.render(self._surviving(self._coming[due]), n_samples)
+        self._coming = self._coming[~due]
+        self._spikes.append(spikes)
         evoked, self._evoked = np.split(self._evoked, [n_samples])
         emg[: len(evoked)] += evoked
         self._noise.add(emg, self.fs, self._sample, self._hiss)
         self._sample += n_samples
         return np.clip(emg, -_RAIL_UV, _RAIL_UV)
 
-    def _contract(self, n_samples: int) -> NDArray[np.float32]:
+    def _contract(self, end: int, goal: NDArray[np.float64]) -> NDArray[np.void]:
         tick = tick_samples(self.fs)
-        n_ticks = -((len(self._voluntary) - n_samples) // tick)
+        n_ticks = -((self._contraction.fired_until - end) // tick)
         left = np.exp(-np.arange(1, n_ticks + 1) * tick / self.fs / _RESPONSE_S)[:, None]
-        drive = self._goal + left * (self._drive - self._goal)
+        drive = goal + left * (self._drive - goal)
         self._drive = drive[-1]
-        emg, spikes = self._contraction.advance(drive[:, self._muscle_of_unit])
-        self._spikes.append(spikes)
-        return emg
+        return self._contraction.fire(drive[:, self._muscle_of_unit])
+
+    def _surviving(self, discharges: NDArray[np.void]) -> NDArray[np.void]:
+        """Those that meet no evoked volley on their way down the axon."""
+        span = _COLLISION_S * self.fs
+        self._volleys = [volley for volley in self._volleys if volley[0] + span >= self._sample]
+        for sample, axons in self._volleys:
+            after = discharges["start"] - sample
+            met = (after >= 0) & (after < span)
+            met[met] = np.isin(discharges["unit"][met], axons)
+            discharges = discharges[~met]
+        return discharges
 
 
 def simulate_gestures(
@@ -157,6 +190,7 @@ def simulate_gestures(
     hold_s: float = 4.0,
     rest_s: float = 2.0,
     stimulation_ma: float = 0.0,
+    rate_hz: float = 20.0,
     person: Person | None = None,
 ) -> Recording:
     """Rest, then open, rest, close and rest for each repetition.
@@ -164,8 +198,9 @@ def simulate_gestures(
     Args:
         repetitions: From 1 to 1000.
         hold_s, rest_s: The length of each gesture and of each rest, 0.1 to 30.
-        stimulation_ma: Above 0, 20 Hz pulses assist each gesture from 0.3 s after its start until
+        stimulation_ma: Above 0, pulses assist each gesture from 0.3 s after its start until
             halfway through the rest that follows, so that they do not give the label away.
+        rate_hz: Of those pulses, 1 to 100.
         person: Whom to record, from their present time on; by default `Person()`.
 
     Returns:
@@ -177,6 +212,7 @@ def simulate_gestures(
     check_range("the number of repetitions", repetitions, 1, 1000)
     check_range("the hold and the rest in seconds", (hold_s, rest_s), 0.1, 30)
     check_range("the current in mA", stimulation_ma, 0, 150)
+    check_range("the pulses' rate in Hz", rate_hz, 1, 100)
     person = person or Person()
     first, fs = round(person.time_s * person.fs), person.fs
     intents = [0, *[1, 0, 2, 0] * repetitions]
@@ -186,7 +222,7 @@ def simulate_gestures(
         if intent:
             events.append(Event(person.time_s - first / fs, length / fs, GESTURES[intent]))
         if intent and stimulation_ma:
-            for after_s in np.arange(_TRAIN_DELAY_S, hold_s + rest_s / 2, 1 / _TRAIN_HZ).tolist():
+            for after_s in np.arange(_TRAIN_DELAY_S, hold_s + rest_s / 2, 1 / rate_hz).tolist():
                 person.stimulate(person.time_s + after_s, intent - 1, stimulation_ma)
         parts.append(person.read(length, intent))
     spikes = person.true_spikes - (0, first)

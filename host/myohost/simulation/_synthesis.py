@@ -21,6 +21,10 @@ def tick_samples(fs: float) -> int:
     return round(fs / _TICKS_PER_S)
 
 
+DISCHARGE = np.dtype([("unit", np.int64), ("start", np.int64), ("shares", np.float32, 2)])
+"""`start` is the sample at which its MUAP begins, and `shares` weigh the MUAP and its slope."""
+
+
 class Contraction:
     """Motor neurons that integrate their drive and fire, and the sum of their potentials."""
 
@@ -35,23 +39,36 @@ class Contraction:
         self._tail: NDArray[np.float32] = np.zeros(units.muaps.shape[1:], np.float32)
         self._to_go = rng.uniform(0, 1, len(slopes))  # in mean intervals
         self._common = 0.0
-        self._sample = 0
+        self.fired_until = self._sample = 0
 
     def advance(self, drive: NDArray[np.floating]) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
-        """Clean EMG for `drive` (ticks x units, or ticks x 1), and rows of (unit, sample).
+        """Clean EMG for `drive`, and rows of (unit, sample)."""
+        return self.render(self.fire(drive), len(drive) * self._tick)
 
-        A discharge is dated at its MUAP's peak, which may lie in the next block.
-        """
+    def fire(self, drive: NDArray[np.floating]) -> NDArray[np.void]:
+        """Each `DISCHARGE` that `drive` (ticks x units, or ticks x 1) brings about."""
         units, times = self._fire(drive)
         starts = np.rint(times).astype(np.int64)
         sizes = self._rng.normal(1, _SIZE_SPREAD, len(units))
-        shares = np.column_stack([sizes, sizes * (starts - times)]).astype(np.float32)
-        n_samples = len(drive) * self._tick
+        discharges = np.empty(len(units), DISCHARGE)
+        discharges["unit"], discharges["start"] = units, self.fired_until + starts
+        discharges["shares"] = np.column_stack([sizes, sizes * (starts - times)])
+        self.fired_until += len(drive) * self._tick
+        return discharges
+
+    def render(
+        self, discharges: NDArray[np.void], n_samples: int
+    ) -> tuple[NDArray[np.float32], NDArray[np.int64]]:
+        """The next samples, with these discharges, none of which starts later than their end.
+
+        A discharge is dated at its MUAP's peak, which may lie in the next block.
+        """
+        units, starts = discharges["unit"], discharges["start"] - self._sample
         length, n_channels = self._tail.shape
         emg = np.zeros((n_samples + length, n_channels), np.float32)
         emg[:length] = self._tail
         flat = emg.reshape(-1)
-        for unit, start, share in zip(units.tolist(), starts.tolist(), shares, strict=True):
+        for unit, start, share in zip(units, starts.tolist(), discharges["shares"], strict=True):
             flat[start * n_channels : (start + length) * n_channels] += share @ self._shapes[unit]
         self._tail[:] = emg[n_samples:]
         spikes = np.column_stack([units, self._sample + starts + self._peaks[units]])

@@ -62,3 +62,43 @@ def test_an_unknown_intent_or_channel_is_refused():
         small().read(10, 3)
     with pytest.raises(InputError, match="channel must be from 0 to 1"):
         small().stimulate(0, 2, 10)
+
+
+def responses(current_ma, **options):
+    """Pulses x samples x channels, for pulses that fall on samples."""
+    person = small(noise_uv=0, **options)
+    for pulse in range(20):
+        person.stimulate(pulse / 4, 1, current_ma)
+    return person.read(20 * 512, 0).reshape(20, 512, -1)
+
+
+def test_a_slow_amplifier_stays_at_the_rail_and_then_decays():
+    extra = responses(25, recovery_ms=8) - responses(25)
+    assert np.abs(responses(25, recovery_ms=8)[:, 7]).max() > 9000
+    assert np.median(extra[:, 56] / extra[:, 40]) == pytest.approx(np.exp(-1), rel=0.2)
+
+
+def test_the_reflex_follows_the_m_wave_varies_and_is_blocked_by_a_strong_pulse():
+    reflexes = responses(8, reflex=0.3) - responses(8)
+    sizes = reflexes.std(axis=(1, 2))
+    assert not reflexes[:, :30].any()
+    assert 40 < np.square(reflexes).sum(axis=(0, 2)).argmax() < 70
+    assert sizes.std() > 0.2 * sizes.mean() > 0
+    assert np.array_equal(responses(25, reflex=0.3), responses(25))
+
+
+def test_collisions_cancel_only_the_stimulated_muscles_discharges():
+    def spikes(collisions):
+        person = small(collisions=collisions)
+        for pulse in range(150):
+            person.stimulate(pulse / 50, 1, 25)
+        for _ in range(384):
+            person.read(16, 2)
+        return np.bincount(person.true_spikes[:, 0] // 30)
+
+    assert spikes(True) / spikes(False) == pytest.approx([1, 1 - 0.014 * 50], abs=0.08)
+
+
+def test_more_effort_recruits_more():
+    levels = [small().read(4096, 2, effort).std() for effort in (0, 0.5, 1, 2)]
+    assert (np.diff(levels) > 0.3 * np.array(levels[:-1])).all()

@@ -1,7 +1,6 @@
 """The closed loop in simulated time: person, core, controller, governor, driver and emulator."""
 
-from dataclasses import dataclass
-from itertools import pairwise
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,20 +8,22 @@ from numpy.lib.stride_tricks import sliding_window_view
 from myoedge.stimulation import parse_rig
 from myohost._demo.loop import rig_text
 from myohost._demo.rehearsal import rehearse
-from myohost.artefacts import Artefacts
-from myohost.decomposition._trains import align
+from myohost.recording import Recording
+from myohost.training._models import score
 
 BLOCK_S = 0.008
+CLOSE = 2
+HARDER = {"recovery_ms": 5, "reflex": 0.3, "collisions": True}
 
 
 @dataclass(frozen=True)
 class Run:
     fs: float
-    intent: np.ndarray  # for each sample
+    intent: np.ndarray  # for each sample, as is `effort`
+    effort: np.ndarray
     window_ends: np.ndarray
-    classes: np.ndarray
-    spikes: np.ndarray
-    true_spikes: np.ndarray
+    outputs: np.ndarray
+    reasons: np.ndarray
     pulses_s: np.ndarray
     pulse_channels: np.ndarray
     state: str
@@ -30,7 +31,11 @@ class Run:
     @property
     def accuracy(self):
         """Of every window, those that straddle a change of intent included."""
-        return np.mean(self.classes == self.intent[self.window_ends])
+        return np.mean(self.outputs == self.intent[self.window_ends])
+
+    @property
+    def r2(self):
+        return score(self.effort[self.window_ends, None], self.outputs[:, None])
 
     def delays_s(self):
         """For each gesture: from its start to its first pulse, and from its end to the last."""
@@ -53,58 +58,74 @@ def script(repetitions, fs, seed, hold_s=2.5, rest_s=2.0):
     return np.repeat(intents, (lengths_s * fs / block).astype(int) * block)
 
 
+def ramps(repetitions, fs, hold_s=1.0):
+    """An effort for each sample: 2.5 s of rest, 3 s up to the usual effort, a hold and 3 s down."""
+    block, period_s = round(BLOCK_S * fs), 8.5 + hold_s
+    times_s = np.arange(0, repetitions * period_s + 2.5, block / fs)
+    knots_s = [2.5, 5.5, 5.5 + hold_s, period_s]
+    return np.repeat(np.interp(times_s % period_s, knots_s, [0, 1, 1, 0]), block)
+
+
+def record_ramps(person, effort):
+    block = round(BLOCK_S * person.fs)
+    emg = np.concatenate([person.read(block, CLOSE, each) for each in effort[::block].tolist()])
+    return Recording(
+        emg, person.fs, uv_per_count=person.uv_per_count, target=effort[:, None], grids=person.grids
+    )
+
+
 def close_loop(bundle, person, intent, *, rate_hz=20, connected=True):
     rig = parse_rig(rig_text("emulator", rate_hz))
-    done = rehearse(bundle, rig, person, intent, round(BLOCK_S * person.fs), connected=connected)
+    return _run(bundle, rig, person, intent, np.ones(len(intent)), connected)
+
+
+def follow(bundle, person, effort, *, rate_hz=20, connected=True):
+    """Proportional control of closing the hand."""
+    rig = parse_rig(rig_text("emulator", rate_hz))
+    rig = replace(rig, channels=(replace(rig.channels[CLOSE - 1], outputs=(0,)),))
+    return _run(bundle, rig, person, np.full(len(effort), CLOSE), effort, connected)
+
+
+def _run(bundle, rig, person, intent, effort, connected):
+    block = round(BLOCK_S * person.fs)
+    done = rehearse(bundle, rig, person, intent, block, effort=effort, connected=connected)
     blocks, pulses = done.blocks, done.session.pulses
     return Run(
         person.fs,
         intent,
+        effort,
         np.concatenate([decoded.window_ends for decoded in blocks]),
         np.concatenate([decoded.outputs for decoded in blocks])[:, 0],
-        np.concatenate([decoded.spikes for decoded in blocks]),
-        person.true_spikes,
+        np.array([reason for decoded in blocks for reason in decoded.reasons]),
         pulses[:, 0],
         pulses[:, 1].astype(int),
         done.status.cause or done.status.state,
     )
 
 
-def agreement_between_pulses(bundle, run, calm_spikes, calm_truth):
-    """The median unit's agreement with the truth, within trains. Calm spikes tell which is which.
-
-    Three figures: in the unit's own gesture, over all that is not blanked; over the part of that in
-    which the detector watches; and over the watched part of both gestures.
-    """
-    blank = round(Artefacts().blank_ms * run.fs / 1000)
-    span = (bundle.n_taps - 1) * round(run.fs / 1000)
-    pulses = np.ceil(run.pulses_s * run.fs).astype(int)
-    intent = np.pad(run.intent, (0, 100))
-    live, watched = np.zeros((2, len(intent)), bool)
-    for pulse, following in pairwise(pulses):
-        if following - pulse < 0.1 * run.fs:
-            live[pulse + blank : following] = True
-            watched[pulse + blank + span + 1 : following - bundle.delay_samples - 1] = True
-    truths = {unit: _train(calm_truth, unit) for unit in np.unique(calm_truth[:, 0])}
-    scores = []
-    for unit in range(bundle.n_units):
-        calm = _train(calm_spikes, unit)
-        fits = {true: align(train, calm, run.fs) for true, train in truths.items()}
-        true = max(fits, key=lambda true: fits[true][0])
-        expected, found = _train(run.true_spikes, true) + fits[true][1], _train(run.spikes, unit)
-        own = intent == np.bincount(intent[expected], minlength=1).argmax()
-        masks = live & own, watched & own, watched
-        scores.append([_agreement(expected[m[expected]], found[m[found]]) for m in masks])
-    scores = np.reshape(scores, (-1, 3))
-    scores = scores[~np.isnan(scores).any(axis=1)]
-    return np.median(scores, axis=0) if len(scores) else np.full(3, np.nan)
+def impose(person, times_s, currents_ma, channels, intent, seconds):
+    """A recording under pulses that ignore the decoder. `channels` take turns 2 ms apart."""
+    for time_s, current_ma in np.broadcast(times_s, currents_ma):
+        for turn, channel in enumerate(channels):
+            person.stimulate(person.time_s + time_s + 0.002 * turn, channel, current_ma)
+    emg = person.read(round(seconds * person.fs), intent)
+    return Recording(
+        emg,
+        person.fs,
+        uv_per_count=person.uv_per_count,
+        label=np.full(len(emg), intent),
+        true_spikes=person.true_spikes,
+        grids=person.grids,
+    )
 
 
-def _train(spikes, unit):
-    return spikes[spikes[:, 0] == unit, 1]
+def train_times(rate_hz, start_s, stop_s, seed=0):
+    """As a live loop sends them: each interval up to 0.5 ms long."""
+    count = int((stop_s - start_s) * rate_hz)
+    times_s = start_s + np.cumsum(1 / rate_hz + np.random.default_rng(seed).uniform(0, 5e-4, count))
+    return times_s[times_s < stop_s]
 
 
-def _agreement(expected, found):
-    """Within one sample. NaN for a unit that hardly fired."""
-    matched = np.isin(found, expected[:, None] + [-1, 0, 1]).sum()
-    return matched / (len(expected) + len(found) - matched) if len(expected) >= 5 else np.nan
+def swept_ma(times_s):
+    """From 4 to 20 mA and back in 4 s."""
+    return 20 - 16 * np.abs(2 * ((times_s - times_s[0]) / 4 % 1) - 1)

@@ -1,101 +1,152 @@
-"""Decoding under 20 Hz stimulation: a simulated person in a closed loop, in simulated time."""
+"""Control under stimulation: simulated people in a closed loop, in simulated time.
+
+gestures  accuracy and delays, from units and from amplitude alone
+ramps     proportional control
+relaxed   a relaxed person under imposed trains, also with the simulator's harder options
+
+The settings were chosen on people 100 to 105. docs/artefacts.md defines the columns.
+"""
 
 import argparse
 import sys
 import tempfile
+from collections import defaultdict
 
 import numpy as np
 
-from benchmarks._loop import agreement_between_pulses, close_loop, script
+from benchmarks import _loop
+from benchmarks._loop import HARDER
 from myoedge.internal.table import format_table
 from myohost import apply_bundle
 from myohost.simulation import Person, simulate_gestures
 from myohost.training import TrainingOptions, train
 
-POINTS, RELEASE_MS = 5, 400
-WINDOW_MS = TrainingOptions().window_ms
-HEADER = ["", "accuracy, %", "imposed, %", "start, ms", "release, ms", ""]
-AGREEMENT_HEADER = ["agreement", "not blanked", "watched", "watched, both gestures"]
+RATES_HZ = (20, 35, 50)
+READS = {"units": {"features": "units"}, "amplitude": {"keep": 0}}
+POINTS, R2, RESTING = 3, 0.05, 99
+START_MS, RELEASE_MS, WORST_RELEASE_MS = 150, 250, 400
 
 
-def measure(seed, repetitions, cache):
-    """For each condition: its run, its accuracy under imposed trains, and its agreements."""
-
-    def person(trial):
-        return Person(seed=seed, trial=trial)
-
-    def bundle(recordings, window_ms=WINDOW_MS, **others):
-        options = TrainingOptions(window_ms=window_ms, **others)
-        return train(recordings, options, cache=cache, jobs=1).bundle
-
-    def condition(bundle, imposed_ma=14, connected=True):
-        run = close_loop(bundle, person(2), intent, connected=connected)
-        imposed = simulate_gestures(2, hold_s=3, stimulation_ma=imposed_ma, person=person(3))
-        applied = apply_bundle(bundle, imposed)
-        accuracy = np.mean(applied.outputs[:, 0] == imposed.label[applied.window_ends])
-        calm = apply_bundle(bundle, plain).spikes
-        return run, accuracy, agreement_between_pulses(bundle, run, calm, plain.true_spikes)
-
-    plain = simulate_gestures(person=person(0))
-    stimulated = simulate_gestures(stimulation_ma=14, person=person(1))
-    intent, usual = script(repetitions, plain.fs, seed), bundle([plain])
+def bundles(recording, cache):
     return {
-        "leads off": condition(usual, imposed_ma=0, connected=False),
-        "trained without pulses": condition(usual),
-        "the same, 250 ms window": condition(bundle([plain], window_ms=250)),
-        "trained with and without": condition(bundle([plain, stimulated])),
-        "trained with pulses only": condition(bundle([stimulated])),
-        "artefact removal off": condition(bundle([plain], artefacts=None)),
+        name: train(recording, TrainingOptions(**options), cache=cache, jobs=1).bundle
+        for name, options in READS.items()
     }
 
 
+def conditions():
+    """A name, the options of the loop, and those of the person."""
+    yield "leads off", {"rate_hz": 35, "connected": False}, {}
+    for rate_hz in RATES_HZ:
+        yield f"{rate_hz} Hz", {"rate_hz": rate_hz}, {}
+    for rate_hz in RATES_HZ[1:]:
+        yield f"{rate_hz} Hz, harder", {"rate_hz": rate_hz}, HARDER
+
+
+def gestures(seed, trained):
+    intent = _loop.script(2, 2048, seed)
+    for reads, bundle in trained.items():
+        for name, loop, harder in conditions():
+            person = Person(seed=seed, trial=2, **harder)
+            yield (reads, name), _loop.close_loop(bundle, person, intent, **loop)
+
+
+def ramps(seed, trained):
+    for reads, bundle in trained.items():
+        for name, loop, harder in conditions():
+            person = Person(seed=seed, trial=2, **harder)
+            yield (reads, name), _loop.follow(bundle, person, _loop.ramps(1, 2048), **loop)
+
+
+def relaxed(seed, trained):
+    """Percent of windows at rest. Each train starts at its full current, out of rest."""
+    for rate_hz in RATES_HZ:
+        times_s = _loop.train_times(rate_hz, 1, 3, seed)
+        for kind, harder in {"plain": {}, "harder": HARDER}.items():
+            trains = [(ma, [(seed + ma) % 2]) for ma in (5, 8, 11, 14, 19, 30)]
+            for current_ma, channels in [*trains, (_loop.swept_ma(times_s), [1]), (12, [0, 1])]:
+                person = Person(seed=seed, trial=3, **harder)
+                recording = _loop.impose(person, times_s, current_ma, channels, 0, 3.5)
+                for name, bundle in trained.items():
+                    applied = apply_bundle(bundle, recording, tracking=False)
+                    outputs = applied.outputs[applied.window_ends >= recording.fs, 0]
+                    yield (name, f"{rate_hz} Hz, {kind}"), 100 * np.mean(np.abs(outputs) < 0.1)
+
+
 def spread(values, digits=0):
-    values = np.asarray(values)[~np.isnan(values)]
-    if not len(values):
-        return "-"
-    return (
-        f"{np.median(values):.{digits}f} ({values.min():.{digits}f} to {values.max():.{digits}f})"
+    low, middle, high = np.quantile(values, [0, 0.5, 1], method="nearest")
+    return f"{middle:.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
+
+
+def verdict(met, runs=()):
+    states = {f"latched: {run.state}" for run in runs if run.state != "armed"}
+    return ", ".join(["met" if met and not states else "missed", *states])
+
+
+def print_gestures(results):
+    rows = []
+    for (reads, name), runs in results.items():
+        accuracy = 100 * np.array([run.accuracy for run in runs])
+        lost = 100 * np.array([run.accuracy for run in results[reads, "leads off"]]) - accuracy
+        start, release = 1000 * np.hstack([run.delays_s() for run in runs])
+        met = lost.max() <= POINTS and np.median(start) <= START_MS
+        met &= np.median(release) <= RELEASE_MS and release.max() <= WORST_RELEASE_MS
+        figures = spread(accuracy, 1), spread(lost, 1), spread(start), spread(release)
+        rows.append([reads, name, *figures, verdict(met, runs)])
+    header = ["gestures", "", "accuracy, %", "points lost", "start, ms", "release, ms", ""]
+    print(format_table(header, rows))
+    print(
+        f"Targets: at most {POINTS} points lost by each person; medians of {START_MS} and "
+        f"{RELEASE_MS} ms; every release within {WORST_RELEASE_MS} ms.\n"
     )
 
 
-def row(name, people):
-    runs, imposed, _ = zip(*(person[name] for person in people), strict=True)
-    calm_runs, calm_imposed, _ = zip(*(person["leads off"] for person in people), strict=True)
-    accuracy = 100 * np.array([[run.accuracy for run in runs], imposed])
-    calm = 100 * np.array([[run.accuracy for run in calm_runs], calm_imposed])
-    start_ms, release_ms = 1000 * np.hstack([run.delays_s() for run in runs])
-    states = {run.state for run in runs} - {"armed"}
-    met = (calm - accuracy).max() <= POINTS and release_ms.max() <= RELEASE_MS and not states
-    verdict = "met" if met and np.isfinite(start_ms).all() else "missed"
-    return [
-        name,
-        *(spread(values, 1) for values in accuracy),
-        *(spread(values[np.isfinite(values)]) for values in (start_ms, release_ms)),
-        "" if name == "leads off" else ", ".join([verdict, *(f"latched: {s}" for s in states)]),
+def print_ramps(results):
+    rows = []
+    for (reads, name), runs in results.items():
+        r2 = np.array([run.r2 for run in runs])
+        lost = np.array([run.r2 for run in results[reads, "leads off"]]) - r2
+        ends_s = [np.flatnonzero(run.effort)[-1] / run.fs for run in runs]
+        after = [1000 * (run.pulses_s[-1] - end) for run, end in zip(runs, ends_s, strict=True)]
+        figures = spread(r2, 3), spread(lost, 3), spread(after)
+        rows.append([reads, name, *figures, verdict(lost.max() <= R2, runs)])
+    print(format_table(["ramps", "", "R^2", "lost", "last pulse after the ramp, ms", ""], rows))
+    print(f"Target: at most {R2} lost by each person.\n")
+
+
+def print_relaxed(results):
+    rows = [
+        [*key, f"{np.mean(shares):.2f}", f"{min(shares):.1f}", verdict(np.mean(shares) >= RESTING)]
+        for key, shares in sorted(results.items())
     ]
-
-
-def agreement_row(name, people):
-    return [name, *(spread(each, 2) for each in np.transpose([one[name][2] for one in people]))]
+    print(format_table(["relaxed", "", "windows at rest, %", "in the worst train", ""], rows))
+    print(f"Target: {RESTING} %.")
 
 
 def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--people", type=int, default=3)
-    parser.add_argument("--repetitions", type=int, default=3, help="of each gesture")
-    options = parser.parse_args()
-    people = []
-    with tempfile.TemporaryDirectory() as cache:
-        for seed in range(options.people):
-            print(f"person {seed}", file=sys.stderr)
-            people.append(measure(seed, options.repetitions, cache))
-    print(format_table(HEADER, [row(name, people) for name in people[0]]), end="\n\n")
-    print(format_table(AGREEMENT_HEADER, [agreement_row(name, people) for name in people[0]]))
-    print(
-        f"Medians and ranges. Targets: each person's accuracies within {POINTS} points of those "
-        f"with the leads off,\nand every release within {RELEASE_MS} ms. "
-        f"The window is {WINDOW_MS} ms. docs/artefacts.md defines the columns."
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
+    parser.add_argument("--only", choices=["gestures", "ramps", "relaxed"], action="append")
+    parser.add_argument("--people", type=int, default=10)
+    parser.add_argument("--first", type=int, default=0, help="the first person's seed")
+    parser.add_argument("--cache", help="a folder that keeps the decompositions")
+    options = parser.parse_args()
+    parts = {gestures: print_gestures, ramps: print_ramps, relaxed: print_relaxed}
+    results = {p: defaultdict(list) for p in parts if p.__name__ in (options.only or [p.__name__])}
+    with tempfile.TemporaryDirectory() as folder:
+        cache = options.cache or folder
+        for seed in range(options.first, options.first + options.people):
+            print(f"person {seed}", file=sys.stderr)
+            classes = bundles(simulate_gestures(person=Person(seed=seed)), cache)
+            efforts = bundles(_loop.record_ramps(Person(seed=seed), _loop.ramps(3, 2048, 4)), cache)
+            both = {f"gestures, {name}": each for name, each in classes.items()}
+            both |= {f"ramps, {name}": each for name, each in efforts.items()}
+            for part, trained in {gestures: classes, ramps: efforts, relaxed: both}.items():
+                for key, result in part(seed, trained) if part in results else ():
+                    results[part][key].append(result)
+    for part, found in results.items():
+        parts[part](found)
 
 
 if __name__ == "__main__":

@@ -112,6 +112,21 @@ static myo_status open_artefacts(myo_bundle *bundle, const void *payload, size_t
     return MYO_OK;
 }
 
+static myo_status open_pulses(myo_bundle *bundle, const void *payload, size_t size) {
+    const myo_finder_config *finder = payload;
+    const size_t needed = sizeof *finder + sizeof *bundle->rounds + 4 * bundle->n_channels;
+    if (size != needed || bundle->artefacts || !myo_finder_valid(finder, bundle->n_channels)) {
+        return MYO_ERROR_ARTEFACTS;
+    }
+    const myo_rounds_config *rounds = bundle->rounds = (const void *)(finder + 1);
+    bundle->finder = finder;
+    return within(rounds->stride, 1, MYO_MAX_ROUND_STRIDE) &&
+                   within(rounds->n_rows, 1, MYO_MAX_ROUND_ROWS) &&
+                   within(rounds->n_past, 1, MYO_MAX_PAST_ROUNDS)
+               ? MYO_OK
+               : MYO_ERROR_ARTEFACTS;
+}
+
 /* Returns the bytes that the patch takes, or 0 if it is malformed. */
 static size_t open_patch(myo_patch *patch, const uint8_t *bytes, size_t size) {
     const myo_patch_config *config = (const void *)bytes;
@@ -167,6 +182,12 @@ static myo_status open_guard(myo_bundle *bundle, const void *payload, size_t siz
     return MYO_OK;
 }
 
+static myo_status open_pulsed_guard(myo_bundle *bundle, const void *payload, size_t size) {
+    bundle->pulsed_guard = payload;
+    return size == sizeof *bundle->guard && bundle->guard && bundle->rounds ? MYO_OK
+                                                                            : MYO_ERROR_GUARD;
+}
+
 static myo_status open_decoder(myo_bundle *bundle, const void *payload, size_t size) {
     if (!bundle->features ||
         !myo_decoder_parse(&bundle->decoder, payload, size, bundle->n_features)) {
@@ -174,6 +195,15 @@ static myo_status open_decoder(myo_bundle *bundle, const void *payload, size_t s
     }
     bundle->n_outputs = bundle->decoder.n_outputs;
     return MYO_OK;
+}
+
+static myo_status open_pulsed_decoder(myo_bundle *bundle, const void *payload, size_t size) {
+    myo_decoder *decoder = &bundle->pulsed_decoder;
+    return bundle->rounds && myo_decoder_parse(decoder, payload, size, bundle->n_features) &&
+                   decoder->n_outputs == bundle->n_outputs &&
+                   decoder->is_classifier == bundle->decoder.is_classifier
+               ? MYO_OK
+               : MYO_ERROR_DECODER;
 }
 
 static myo_status open_self_test(myo_bundle *bundle, const void *payload, size_t size) {
@@ -197,9 +227,12 @@ static const struct section_kind {
     {MYO_TAG_DETECTOR, true, false, open_detector},
     {MYO_TAG_FEATURES, false, false, open_features},
     {MYO_TAG_ARTEFACTS, false, false, open_artefacts},
+    {MYO_TAG_PULSES, false, false, open_pulses},
     {MYO_TAG_ELECTRODES, false, false, open_electrodes},
     {MYO_TAG_GUARD, false, false, open_guard},
+    {MYO_TAG_PULSED_GUARD, false, false, open_pulsed_guard},
     {MYO_TAG_DECODER, false, false, open_decoder},
+    {MYO_TAG_PULSED_DECODER, false, false, open_pulsed_decoder},
     {MYO_TAG_SELF_TEST, true, false, open_self_test},
 };
 enum { N_KINDS = sizeof KINDS / sizeof KINDS[0] };
@@ -211,6 +244,10 @@ static bool may_skip(size_t first, size_t end) {
         }
     }
     return first <= end;
+}
+
+uint32_t myo_samples_in(const myo_bundle *bundle, uint32_t ms) {
+    return ((bundle->input->rate_millihz + 999) / 1000 * ms + 999) / 1000;
 }
 
 myo_status myo_bundle_open(myo_bundle *bundle, const void *data, size_t size) {

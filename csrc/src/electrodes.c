@@ -67,26 +67,28 @@ void myo_electrodes_hear(myo_electrodes *e, const uint8_t *flags) {
     }
 }
 
-bool myo_electrodes_step(myo_electrodes *e, int32_t *row, bool blanked) {
+void myo_electrodes_take(myo_electrodes *e, int32_t *row, bool sampled) {
     const myo_bundle *bundle = e->bundle;
-    const myo_electrodes_config *config = bundle->electrodes;
-    if (blanked) {
-        e->pulsed_for = bundle->input->rate_millihz / (1000 * PULSE_TAILS_PER_SECOND);
-    } else {
-        e->pulsed_for -= e->pulsed_for > 0;
+    if (sampled && e->n_held < MYO_MAX_CHECK_ROWS) {
+        memcpy(e->held + e->n_held++ * bundle->n_channels, row, bundle->n_channels * sizeof *row);
     }
-    if (++e->in_stride == config->stride) {
-        e->in_stride = 0;
-        if (!blanked && e->n_held < MYO_MAX_CHECK_ROWS) {
-            memcpy(e->held + e->n_held++ * bundle->n_channels, row,
-                   bundle->n_channels * sizeof *row);
-        }
-    }
-    for (size_t i = 0; i < config->n_patches; row += bundle->patches[i++].config->n_channels) {
+    for (size_t i = 0; i < bundle->electrodes->n_patches; i++) {
         if (e->repairs[i].n_failed) {
             myo_repair_row(&e->repairs[i], row);
         }
+        row += bundle->patches[i].config->n_channels;
     }
+}
+
+bool myo_electrodes_step(myo_electrodes *e, int32_t *row, bool pulsed) {
+    const myo_electrodes_config *config = e->bundle->electrodes;
+    if (pulsed) {
+        e->pulsed_for = e->bundle->input->rate_millihz / (1000 * PULSE_TAILS_PER_SECOND);
+    } else {
+        e->pulsed_for -= e->pulsed_for > 0;
+    }
+    e->in_stride = e->in_stride + 1 < config->stride ? e->in_stride + 1 : 0;
+    myo_electrodes_take(e, row, e->in_stride == 0 && !pulsed);
     e->in_period = e->in_period + 1 < config->period ? e->in_period + 1 : 0;
     return e->in_period == 0;
 }

@@ -35,8 +35,11 @@ void myo_electrodes_start(myo_electrodes *electrodes);
 /* Take the filter's flags, which the next check acts on. */
 void myo_electrodes_hear(myo_electrodes *electrodes, const uint8_t *flags);
 
-/* Repair one padded, filtered row in place. True if a check is due. */
-bool myo_electrodes_step(myo_electrodes *electrodes, int32_t *row, bool blanked);
+/* Repair one padded row in place. If it is `sampled`, the next check looks at it as it was. */
+void myo_electrodes_take(myo_electrodes *electrodes, int32_t *row, bool sampled);
+
+/* Take the next filtered row, of which a `pulsed` one is never sampled. True if a check is due. */
+bool myo_electrodes_step(myo_electrodes *electrodes, int32_t *row, bool pulsed);
 
 /* Judge the rows held, and give them to the guard repaired, as one block. True if they were spoilt
  * by an electrode that has only now been found to have failed. */

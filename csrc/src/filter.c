@@ -2,7 +2,7 @@
 
 #include "myo/pipeline.h"
 
-enum { FLAG_CHECKS_PER_SECOND = 32, MIN_FLAG_PERIOD = 32, SATURATED_ONE_IN = 8 };
+enum { FLAG_CHECKS_PER_SECOND = 32, MIN_FLAG_PERIOD = 32, RAILED_OF_8 = 1, PULSED_RAILED_OF_8 = 6 };
 
 void myo_filter_lay_out(myo_filter *filter, const myo_bundle *bundle, myo_arena *arena) {
     const size_t width = myo_width(bundle->n_channels);
@@ -37,10 +37,10 @@ void myo_filter_gap(myo_filter *filter) {
     filter->after_gap = true;
 }
 
-static void update_flags(myo_filter *filter) {
+static void update_flags(myo_filter *filter, uint32_t of_8) {
     const myo_difference *seen = &filter->difference;
     for (size_t c = 0; c < seen->width; c++) {
-        const bool saturated = (uint32_t)seen->at_rail[c] * SATURATED_ONE_IN >= filter->flag_period;
+        const bool saturated = (uint32_t)seen->at_rail[c] * 8 >= of_8 * filter->flag_period;
         const uint32_t flat = seen->moved[c] ? 0 : MYO_CHANNEL_FLAT;
         filter->flags[c] = (uint8_t)(seen->used[c] ? saturated ? MYO_CHANNEL_SATURATED : flat : 0);
         seen->at_rail[c] = seen->moved[c] = 0;
@@ -48,8 +48,8 @@ static void update_flags(myo_filter *filter) {
     filter->since_flags = 0;
 }
 
-uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t *row,
-                          bool blanked) {
+uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t *row, bool blanked,
+                          bool pulsed) {
     if (filter->after_gap) {
         for (size_t c = 0; c < filter->difference.width; c++) {
             filter->difference.previous[c] =
@@ -59,7 +59,7 @@ uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t 
     }
     const uint32_t clipped = kernel->difference(&filter->difference, row);
     if (!blanked && ++filter->since_flags == filter->flag_period) {
-        update_flags(filter);
+        update_flags(filter, pulsed ? PULSED_RAILED_OF_8 : RAILED_OF_8);
     }
     return clipped;
 }

@@ -25,8 +25,10 @@ void myo_filter_start(myo_filter *filter, int32_t full_scale);
 void myo_filter_gap(myo_filter *filter);
 
 /* Turn one padded row of counts into the filters' input. A blanked row holds made-up counts, which
- * say nothing of a channel's health. Returns how many values saturated. */
-uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t *row, bool blanked);
+ * say nothing of a channel's health. While `pulsed`, M-waves may reach the rail of a sound channel.
+ * Returns how many values saturated. */
+uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t *row, bool blanked,
+                          bool pulsed);
 
 /* Whether the unblanked row just admitted renewed the flags: at most once in MYO_CHUNK_ROWS. */
 static inline bool myo_filter_flagged(const myo_filter *filter) {

@@ -12,6 +12,10 @@ enum {
     LOWEST_Q8 = -32 * ONE_Q8,
     STEEPER_Q8 = 128,       /* takes most of the margin off the least slope */
     MORE_SURPRISE_Q8 = 192, /* over what the filters have learnt */
+    /* Under pulses, the log2 of what is left over what they account for: */
+    LEAST_MARGIN_Q8 = 150, /* to go on */
+    SURE_MARGIN_Q8 = 400,  /* to start */
+    MOST_DROP_Q8 = 256,    /* of the level, or it is a new start */
     /* These only name a cause. A loose reference reaches all channels within about 15 %. */
     MOSTLY_COMMON_Q8 = 250,
     MOSTLY_PERIODIC_Q8 = 154,
@@ -39,7 +43,8 @@ static void open_block(myo_guard *guard) {
 void myo_guard_start(myo_guard *guard) {
     open_block(guard);
     guard->next_block = guard->next_mean = guard->wary_blocks = guard->strain = 0;
-    guard->ringing_blocks = guard->trusted_blocks = 0;
+    guard->ringing_blocks = guard->trusted_blocks = guard->unsure_blocks = 0;
+    guard->usual_level = 0;
     guard->vouched = guard->learnt = LOWEST_Q8;
     guard->latest = (myo_window_check){0};
     guard->latest.state = guard->bundle->guard ? MYO_WINDOW_QUIET : MYO_WINDOW_DECODED;
@@ -139,6 +144,11 @@ void myo_guard_measure(myo_guard *guard, const myo_kernel *kernel, const myo_sam
     guard->n_rows = (uint32_t)n;
 }
 
+void myo_guard_weigh(myo_guard *guard, myo_evidence evidence) {
+    guard->open.evidence.left += evidence.left;
+    guard->open.evidence.evoked += evidence.evoked;
+}
+
 /* The slope of the earlier mean is a quarter of a cycle ahead of it. With both, a tone of any
  * frequency repeats itself. */
 static void correlate(myo_guard *guard) {
@@ -157,9 +167,15 @@ static void correlate(myo_guard *guard) {
     }
 }
 
-static myo_block window_sums(const myo_guard *guard) {
+/* Of the newest blocks: `count` of them, or more until half as many hold any rows. */
+static myo_block newest_sums(const myo_guard *guard, uint32_t count) {
     myo_block sums = {0};
-    for (const myo_block *b = guard->blocks; b != guard->blocks + guard->n_blocks; b++) {
+    for (uint32_t i = 1, n_held = 0; i <= guard->n_blocks && (i <= count || 2 * n_held < count);
+         i++) {
+        const myo_block *b =
+            &guard->blocks[(guard->next_block + guard->n_blocks - i) % guard->n_blocks];
+        n_held += b->n_values > 0;
+        sums.evidence.left += b->evidence.left, sums.evidence.evoked += b->evidence.evoked;
         sums.energy += b->energy, sums.spread += b->spread, sums.change += b->change;
         sums.common += b->common, sums.surprise += b->surprise, sums.n_values += b->n_values;
         sums.mean += b->mean, sums.earlier += b->earlier, sums.turned += b->turned;
@@ -196,6 +212,7 @@ static myo_window_check measures(const myo_block *sums) {
         .common =
             (int16_t)myo_saturate((int64_t)(sums->common / (sums->energy / ONE_Q8 + 1)), ONE_Q8),
         .periodic = (int16_t)myo_saturate(periodic, ONE_Q8),
+        .pulsed = sums->pulsed,
     };
 }
 
@@ -216,9 +233,13 @@ static myo_window_state likely_cause(const myo_guard_config *bounds, const myo_w
     return hissing || m->level > bounds->most_level ? MYO_WINDOW_GAIN : MYO_WINDOW_MOTION;
 }
 
+static bool quiet(const myo_guard_config *bounds, const myo_window_check *m) {
+    return m->level <= bounds->quiet_level || m->spread <= bounds->quiet_spread;
+}
+
 /* Another muscle surprises with its patterns. But it has many, and is neither slow nor hiss. */
-static myo_window_state state_of(const myo_guard *guard, bool unrepaired) {
-    const myo_guard_config *bounds = guard->bundle->guard;
+static myo_window_state state_of(const myo_guard *guard, const myo_guard_config *bounds,
+                                 bool unrepaired) {
     const myo_window_check *m = &guard->latest;
     const bool surprising =
         m->surprise > bounds->free_surprise && m->surprise - m->level > bounds->most_surprise;
@@ -227,11 +248,11 @@ static myo_window_state state_of(const myo_guard *guard, bool unrepaired) {
     const bool fits = (muscle || !surprising) && m->level <= bounds->most_level &&
                       m->spread - m->level >= bounds->least_spread &&
                       m->slope >= bounds->least_slope && m->periodic <= bounds->most_periodic;
-    if (!fits || (surprising && m->surprise > guard->learnt)) {
+    if (!fits || (surprising && (m->pulsed || m->surprise > guard->learnt))) {
         const myo_window_state cause = fits ? MYO_WINDOW_MUSCLE : likely_cause(bounds, m);
         return m->level <= bounds->calm_level ? MYO_WINDOW_QUIET : cause;
     }
-    if (m->level <= bounds->quiet_level || m->spread <= bounds->quiet_spread) {
+    if (quiet(bounds, m)) {
         return MYO_WINDOW_QUIET;
     }
     return unrepaired ? MYO_WINDOW_ELECTRODES : MYO_WINDOW_DECODED;
@@ -271,6 +292,36 @@ static void age_trust(myo_guard *guard, uint32_t n_blocks) {
     guard->trusted_blocks -= n_blocks < guard->trusted_blocks ? n_blocks : guard->trusted_blocks;
 }
 
+/* Some of what pulses evoke is always left, so it takes more to start a movement under them than to
+ * go on with one. One that stays weak ends after a second, and must show itself without them. */
+static bool willed(myo_guard *guard, bool going_on, bool sure, int32_t margin) {
+    guard->unsure_blocks = sure ? 0 : guard->unsure_blocks + 1;
+    return (sure && margin >= SURE_MARGIN_Q8) ||
+           (going_on && guard->unsure_blocks < blocks_in_a_second(guard->bundle));
+}
+
+/* The whole window would outlast a movement, so its end has the last word on rest. */
+static myo_window_state at_the_end(myo_guard *guard, const myo_guard_config *bounds,
+                                   myo_window_state state, bool was_decoded) {
+    const myo_block sums = newest_sums(guard, bounds->recent_checks);
+    const myo_window_check m = measures(&sums);
+    const bool going_on = was_decoded && m.level >= guard->usual_level - MOST_DROP_Q8;
+    guard->usual_level =
+        was_decoded ? guard->usual_level + (m.level - guard->usual_level) / 8 : m.level;
+    if (!sums.evidence.evoked) {
+        guard->unsure_blocks = 0;
+    } else {
+        const int32_t margin =
+            myo_log2_q8(sums.evidence.left + 1) - myo_log2_q8(sums.evidence.evoked);
+        const bool holds = willed(guard, going_on, m.level >= bounds->sure_level, margin);
+        /* Interference is as strong between the M-waves as in them, so it has a margin too. */
+        if (margin < LEAST_MARGIN_Q8 || (state == MYO_WINDOW_DECODED && !holds)) {
+            return MYO_WINDOW_QUIET;
+        }
+    }
+    return state == MYO_WINDOW_DECODED && quiet(bounds, &m) ? MYO_WINDOW_QUIET : state;
+}
+
 void myo_guard_judge(myo_guard *guard, bool pulsed, bool unrepaired) {
     if (!guard->bundle->features) {
         return;
@@ -282,10 +333,15 @@ void myo_guard_judge(myo_guard *guard, bool pulsed, bool unrepaired) {
     guard->blocks[guard->next_block] = guard->open;
     guard->next_block = (guard->next_block + 1) % guard->n_blocks;
     open_block(guard);
-    const myo_block sums = window_sums(guard);
+    const myo_block sums = newest_sums(guard, guard->n_blocks);
+    const bool was_decoded = guard->latest.state == MYO_WINDOW_DECODED;
+    const myo_guard_config *bounds = sums.pulsed && guard->bundle->pulsed_guard
+                                         ? guard->bundle->pulsed_guard
+                                         : guard->bundle->guard;
     guard->latest = measures(&sums);
-    if (guard->bundle->guard) {
-        const myo_window_state state = state_of(guard, sums.unrepaired);
+    if (bounds) {
+        myo_window_state state = state_of(guard, bounds, sums.unrepaired);
+        state = bounds->recent_checks ? at_the_end(guard, bounds, state, was_decoded) : state;
         guard->latest.state = (int16_t)excused(guard, wary(guard, state));
     }
 }

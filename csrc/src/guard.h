@@ -7,6 +7,7 @@
 #include "arena.h"
 #include "kernels/kernel.h"
 #include "myo/pipeline.h"
+#include "voluntary.h"
 
 enum { MYO_SAMPLED_BITS = 12 }; /* so the product of two rows of a patch fits 32 bits */
 
@@ -24,6 +25,7 @@ typedef struct myo_block {
     uint64_t energy, spread, change, common, surprise;
     uint64_t mean, earlier, turned; /* the channels' mean; 100 ms before; and that one's slope */
     int64_t with_earlier, with_turned;
+    myo_evidence evidence;
     uint32_t n_values;
     bool pulsed, unrepaired;
 } myo_block;
@@ -43,6 +45,8 @@ typedef struct myo_guard {
     uint32_t strain;         /* withheld windows less the sound ones, from 0 to lasting_windows */
     int32_t vouched, learnt; /* the surprise at the last myo_guard_vouch, and what may pass */
     uint32_t trusted_blocks; /* until those two run out */
+    int32_t usual_level;     /* of the windows decoded of late */
+    uint32_t unsure_blocks;  /* since one under pulses reached the sure level */
     uint16_t votes[MYO_WINDOW_ELECTRODES + 1];
     myo_window_state interference;
 } myo_guard;
@@ -54,6 +58,9 @@ void myo_guard_start(myo_guard *guard);
 
 /* Add a patch to the open block. */
 void myo_guard_measure(myo_guard *guard, const myo_kernel *kernel, const myo_sampled *sampled);
+
+/* Add a round's evidence to the open block. */
+void myo_guard_weigh(myo_guard *guard, myo_evidence evidence);
 
 /* Close the block, and judge the window that ends with it into `latest`. `pulsed` says that
  * stimulation is on, and `unrepaired` that a failed electrode got through. */

@@ -3,51 +3,92 @@
 
 #include "state.h"
 
-static bool remove_artefact(myo_pipeline *p, int32_t *row) {
-    const uint32_t n_channels = p->bundle.n_channels;
-    /* A channel that is left out must not be mistaken for a pulse. */
-    for (size_t c = 0; c < n_channels; c++) {
-        row[c] = myo_clamp(row[c], -MYO_COUNT_LIMIT, MYO_COUNT_LIMIT - 1) & p->filter.used[c];
-    }
-    return myo_artefact_process(p->bundle.artefacts, p->artefact_state, row, n_channels);
-}
-
-/* A bit for each row of a chunk. */
-typedef struct row_marks {
+/* A run of rows within one round, or outside all. The marks have a bit for each row. */
+typedef struct part {
+    int32_t *rows, *sources;
+    size_t n_rows;
+    uint32_t age; /* of the present round, at the first row */
+    bool turns;   /* a round ends or begins with the last row */
     uint32_t blanked;
     uint32_t flagged; /* the filter renewed its flags */
-} row_marks;
+    uint32_t spoilt;  /* the rows before this one turned out to be */
+} part;
 
-static row_marks admit_rows(myo_pipeline *p, size_t n_rows) {
+/* Returns whether the row is now made up. */
+static bool remove_artefact(myo_pipeline *p, int32_t *row, part *run) {
+    const myo_bundle *bundle = &p->bundle;
+    /* A channel that is left out must not be mistaken for a pulse. */
+    for (size_t c = 0; c < bundle->n_channels; c++) {
+        row[c] = myo_clamp(row[c], -MYO_COUNT_LIMIT, MYO_COUNT_LIMIT - 1) & p->filter.used[c];
+    }
+    if (bundle->artefacts) {
+        return myo_artefact_process(bundle->artefacts, p->artefact_state, row, bundle->n_channels);
+    }
+    const myo_row_kind kind = myo_finder_step(bundle->finder, p->finder, row, bundle->n_channels);
+    run->turns = myo_rounds_step(&p->rounds, row, kind);
+    return kind != MYO_ROW_CLEAN;
+}
+
+/* Cuts the part short where it turns. */
+static void admit_rows(myo_pipeline *p, part *run) {
     _Static_assert(MYO_CHUNK_ROWS <= 32, "a chunk's marks are the bits of one word");
     const myo_bundle *bundle = &p->bundle;
     const size_t width = myo_width(bundle->n_channels);
-    row_marks marks = {0, 0};
-    for (size_t r = 0; r < n_rows; r++) {
-        int32_t *row = p->rows + r * width;
-        const bool blanked = bundle->artefacts && remove_artefact(p, row);
-        p->clipped += myo_filter_admit(&p->filter, p->kernel, row, blanked);
-        p->blanked += blanked;
-        marks.blanked |= (uint32_t)blanked << r;
-        marks.flagged |= (uint32_t)(!blanked && myo_filter_flagged(&p->filter)) << r;
+    size_t r = 0;
+    for (; r < run->n_rows && !run->turns; r++) {
+        int32_t *row = run->rows + r * width;
+        const bool made_up = (bundle->artefacts || bundle->rounds) && remove_artefact(p, row, run);
+        p->clipped += myo_filter_admit(&p->filter, p->kernel, row, made_up, p->rounds.active);
+        p->blanked += made_up;
+        run->blanked |= (uint32_t)(made_up && bundle->artefacts) << r;
+        run->flagged |= (uint32_t)(!made_up && myo_filter_flagged(&p->filter)) << r;
     }
-    return marks;
+    run->n_rows = r;
 }
 
-/* Returns a bit for each row at which the rows before it turned out to be spoilt. */
-static uint32_t repair_rows(myo_pipeline *p, size_t n_rows, row_marks marks) {
-    uint32_t spoilt = 0;
+static void repair_rows(myo_pipeline *p, part *run) {
     const size_t width = myo_width(p->bundle.n_channels);
-    for (size_t r = 0; r < n_rows; r++) {
-        if (marks.flagged >> r & 1) {
+    for (size_t r = 0; r < run->n_rows; r++) {
+        if (run->flagged >> r & 1) {
             myo_electrodes_hear(&p->electrodes, p->filter.flags);
         }
-        if (myo_electrodes_step(&p->electrodes, p->rows + r * width, marks.blanked >> r & 1)) {
-            spoilt |= (uint32_t)myo_electrodes_check(&p->electrodes, p->kernel, &p->guard) << r;
+        const bool pulsed = p->rounds.active || run->blanked >> r & 1;
+        if (myo_electrodes_step(&p->electrodes, run->rows + r * width, pulsed)) {
+            run->spoilt |= (uint32_t)myo_electrodes_check(&p->electrodes, p->kernel, &p->guard)
+                           << r;
         }
         p->checks[r] = p->guard.latest;
     }
-    return spoilt;
+}
+
+/* A round's voluntary rows stand in for the filtered ones, in the features and in the checks. */
+static void measure_round(myo_pipeline *p) {
+    const myo_bundle *bundle = &p->bundle;
+    for (size_t c = 0; c < bundle->n_channels; c++) {
+        p->voluntary.sound[c] = bundle->electrodes && p->electrodes.states[c].doubt ? 0 : -1;
+    }
+    uint64_t shown = myo_voluntary_fit(&p->voluntary);
+    myo_guard_weigh(&p->guard, p->voluntary.evidence);
+    for (size_t lag = 0; shown; shown >>= 1, lag++) {
+        int32_t *row = shown & 1 ? myo_voluntary_row(&p->voluntary, lag) : NULL;
+        if (row && bundle->electrodes) {
+            myo_electrodes_take(&p->electrodes, row, true);
+        }
+        for (size_t i = 0; row && bundle->features && i < bundle->rounds->stride; i++) {
+            myo_window_measure(&p->window, p->kernel, row);
+        }
+    }
+}
+
+static void turn_round(myo_pipeline *p) {
+    if (p->rounds.active) {
+        measure_round(p);
+    } else {
+        p->voluntary.last_left = 0;
+    }
+    myo_evoked_age(&p->evoked);
+    myo_rounds_turn(&p->rounds);
+    p->last_round = p->rounds.next_pulsed ? p->sample - 1 : p->last_round;
 }
 
 static void interrupt_detection(myo_pipeline *p) {
@@ -64,10 +105,13 @@ static void forget_spoilt(myo_pipeline *p) {
     }
 }
 
-static void detect(myo_pipeline *p, const int32_t *sources, myo_results *results) {
+static void detect(myo_pipeline *p, const int32_t *sources, uint32_t age, myo_results *results) {
     if (p->settling > 1) {
         p->settling--;
         return;
+    }
+    if (p->rounds.active) {
+        sources = myo_evoked_screen(&p->evoked, &p->detector, &p->rounds, age, sources, p->sample);
     }
     const size_t n_fired = myo_detector_step(&p->detector, p->kernel, sources, p->sample, p->fired);
     for (size_t i = 0; i < n_fired && results->spikes; i++) {
@@ -77,6 +121,27 @@ static void detect(myo_pipeline *p, const int32_t *sources, myo_results *results
     results->n_spikes += n_fired;
     if (p->bundle.features) {
         myo_window_count(&p->window, p->fired, n_fired);
+    }
+}
+
+void myo_reset_decoders(myo_pipeline *p) {
+    if (p->bundle.n_outputs) {
+        myo_decoder_reset(&p->bundle.decoder, p->decoder_state);
+    }
+    if (p->bundle.pulsed_decoder.n_outputs) {
+        myo_decoder_reset(&p->bundle.pulsed_decoder, p->pulsed_decoder_state);
+    }
+}
+
+/* Both decoders see every window, so that either can take over without a break. Under pulses the
+ * first one counts only for its units, and only while their filters fit. */
+static void run_decoders(myo_pipeline *p, bool pulsed) {
+    const myo_bundle *bundle = &p->bundle;
+    const bool by_units = p->reads_units && p->sample >= p->evoked.unfit_until;
+    myo_decoder_step(&bundle->decoder, p->decoder_state, p->window.features, p->outputs);
+    if (bundle->pulsed_decoder.n_outputs) {
+        myo_decoder_step(&bundle->pulsed_decoder, p->pulsed_decoder_state, p->window.features,
+                         p->outputs + (pulsed && !by_units ? 0 : bundle->n_outputs));
     }
 }
 
@@ -92,10 +157,10 @@ static void decode(myo_pipeline *p, size_t row, myo_results *results) {
         p->kept_checks[at] = check;
     }
     if (n_outputs && (p->testing ? p->window.starved : check.state != MYO_WINDOW_DECODED)) {
-        myo_decoder_reset(&p->bundle.decoder, p->decoder_state);
+        myo_reset_decoders(p);
         memset(p->outputs, 0, n_outputs * sizeof *p->outputs);
     } else if (n_outputs) {
-        myo_decoder_step(&p->bundle.decoder, p->decoder_state, p->window.features, p->outputs);
+        run_decoders(p, check.pulsed);
     }
     if (results->window_ends) {
         results->window_ends[at] = p->sample;
@@ -109,30 +174,46 @@ static void decode(myo_pipeline *p, size_t row, myo_results *results) {
     }
 }
 
-void myo_process_rows(myo_pipeline *p, size_t n_rows, myo_results *results) {
+static void process_part(myo_pipeline *p, part *run, myo_results *results) {
     const myo_bundle *bundle = &p->bundle;
     const size_t width = myo_width(bundle->n_channels);
-    const row_marks marks = admit_rows(p, n_rows);
-    myo_filter_run(&p->filter, p->kernel, p->rows, n_rows);
-    const uint32_t spoilt = bundle->electrodes ? repair_rows(p, n_rows, marks) : 0;
-    p->clipped += myo_separator_run(&p->separator, p->kernel, p->rows, n_rows, p->sources);
-    for (size_t r = 0; r < n_rows; r++, p->sample++) {
-        if (marks.blanked >> r & 1) {
+    admit_rows(p, run);
+    myo_filter_run(&p->filter, p->kernel, run->rows, run->n_rows);
+    if (bundle->electrodes) {
+        repair_rows(p, run);
+    }
+    p->clipped += myo_separator_run(&p->separator, p->kernel, run->rows, run->n_rows, run->sources);
+    for (uint32_t r = 0; r < run->n_rows; r++, p->sample++) {
+        if (run->blanked >> r & 1) {
             interrupt_detection(p);
         } else {
             if (bundle->n_units) {
-                detect(p, p->sources + r * bundle->n_units, results);
+                detect(p, run->sources + r * bundle->n_units, run->age + r, results);
             }
-            if (bundle->features) {
-                myo_window_measure(&p->window, p->kernel, p->rows + r * width);
+            if (bundle->features && !p->rounds.active) {
+                myo_window_measure(&p->window, p->kernel, run->rows + r * width);
             }
         }
-        if (spoilt >> r & 1) {
+        if (run->spoilt >> r & 1) {
             forget_spoilt(p);
         }
         if (bundle->features && myo_window_step(&p->window)) {
             decode(p, r, results);
         }
+    }
+    if (run->turns) {
+        turn_round(p);
+    }
+}
+
+void myo_process_rows(myo_pipeline *p, size_t n_rows, myo_results *results) {
+    for (size_t first = 0; first < n_rows;) {
+        part run = {.rows = p->rows + first * myo_width(p->bundle.n_channels),
+                    .sources = p->sources + first * p->bundle.n_units,
+                    .n_rows = n_rows - first,
+                    .age = p->rounds.age};
+        process_part(p, &run, results);
+        first += run.n_rows;
     }
 }
 
@@ -195,6 +276,11 @@ void myo_skip(myo_pipeline *p, uint32_t n_samples) {
     }
     if (p->bundle.artefacts) {
         myo_artefact_reset(p->bundle.artefacts, p->artefact_state, p->bundle.n_channels);
+    }
+    if (p->bundle.rounds) {
+        myo_finder_reset(p->finder, p->bundle.n_channels);
+        myo_rounds_skip(&p->rounds, n_samples);
+        p->voluntary.last_left = 0;
     }
     myo_filter_gap(&p->filter);
     if (p->bundle.electrodes) {

@@ -59,6 +59,9 @@ myo_status myo_self_test(myo_pipeline *p, uint32_t *digest) {
         for (uint32_t r = 0; r < n_rows; r++) {
             fill_row(p, first + r, &seed, p->rows + r * myo_width(p->bundle.n_channels));
         }
+        if (2 * first >= test->n_samples && first % (4 * TEST_ROWS) == 0) {
+            myo_announce_pulse(p, first);
+        }
         myo_process_rows(p, n_rows, &results);
         crc = add_chunk(p, n_rows, &results, crc);
     }

@@ -3,10 +3,18 @@
 
 #include "state.h"
 
+enum { ANNOUNCED_WITHIN_MS = 25 };
+
 static void lay_out(myo_pipeline *p, const myo_bundle *bundle, myo_arena *arena) {
     if (bundle->artefacts) {
         const size_t size = myo_artefact_state_size(bundle->artefacts, bundle->n_channels);
         p->artefact_state = myo_take(arena, size, 1);
+    }
+    if (bundle->rounds) {
+        p->finder = myo_take(arena, myo_finder_size(bundle->n_channels), 1);
+        myo_rounds_lay_out(&p->rounds, bundle, arena);
+        myo_voluntary_lay_out(&p->voluntary, &p->rounds, arena);
+        myo_evoked_lay_out(&p->evoked, bundle, arena);
     }
     myo_filter_lay_out(&p->filter, bundle, arena);
     if (bundle->electrodes) {
@@ -22,10 +30,14 @@ static void lay_out(myo_pipeline *p, const myo_bundle *bundle, myo_arena *arena)
     if (bundle->n_outputs) {
         p->decoder_state = myo_take(arena, myo_decoder_state_size(&bundle->decoder), 1);
     }
+    if (bundle->pulsed_decoder.n_outputs) {
+        p->pulsed_decoder_state =
+            myo_take(arena, myo_decoder_state_size(&bundle->pulsed_decoder), 1);
+    }
     p->rows = myo_take(arena, MYO_CHUNK_ROWS * myo_width(bundle->n_channels), sizeof(int32_t));
     p->sources = myo_take(arena, MYO_CHUNK_ROWS * bundle->n_units, sizeof(int32_t));
     p->fired = myo_take(arena, bundle->n_units, sizeof(uint16_t));
-    p->outputs = myo_take(arena, bundle->n_outputs, sizeof(int32_t));
+    p->outputs = myo_take(arena, 2 * bundle->n_outputs, sizeof(int32_t));
 }
 
 size_t myo_pipeline_size(const myo_bundle *bundle) {
@@ -54,6 +66,9 @@ myo_status myo_pipeline_init(myo_pipeline **pipeline, void *memory, size_t size,
     p->kernel = kernel;
     p->full_scale = chosen.full_scale;
     p->frozen = chosen.frozen_thresholds;
+    for (size_t i = 0; bundle->n_outputs && i < bundle->decoder.header->n_inputs; i++) {
+        p->reads_units |= bundle->decoder.inputs[i].feature < bundle->n_units;
+    }
     p->arrays = arena.base + arena.used;
     lay_out(p, &p->bundle, &arena);
     p->array_bytes = (size_t)(arena.base + arena.used - p->arrays);
@@ -68,6 +83,10 @@ void myo_pipeline_reset(myo_pipeline *p) {
     if (bundle->artefacts) {
         myo_artefact_reset(bundle->artefacts, p->artefact_state, bundle->n_channels);
     }
+    if (bundle->rounds) {
+        myo_finder_reset(p->finder, bundle->n_channels);
+        myo_rounds_start(&p->rounds);
+    }
     myo_filter_start(&p->filter, p->full_scale);
     if (bundle->electrodes) {
         myo_electrodes_start(&p->electrodes);
@@ -78,10 +97,10 @@ void myo_pipeline_reset(myo_pipeline *p) {
     }
     myo_detector_start(&p->detector, p->frozen);
     myo_window_start(&p->window);
-    if (bundle->n_outputs) {
-        myo_decoder_reset(&bundle->decoder, p->decoder_state);
-    }
-    p->sample = 0;
+    myo_reset_decoders(p);
+    p->sample = p->evoked.unfit_until = 0;
+    p->last_round = -1;
+    p->voluntary.last_left = 0;
     p->settling = bundle->span;
     p->blanked = p->clipped = 0;
 }
@@ -95,6 +114,20 @@ void myo_vouch(myo_pipeline *p, bool clear) {
     if (p->bundle.guard) {
         myo_guard_vouch(&p->guard, clear);
     }
+}
+
+void myo_announce_pulse(myo_pipeline *p, int64_t sample) {
+    if (p->bundle.rounds) {
+        const int64_t soon = myo_samples_in(&p->bundle, ANNOUNCED_WITHIN_MS);
+        const int64_t ahead = sample <= p->sample ? 0 : sample - p->sample;
+        const uint32_t n_samples = (uint32_t)(ahead < 8 * soon ? ahead : 8 * soon);
+        myo_finder_expect(p->finder, n_samples + (uint32_t)soon);
+        myo_rounds_announce(&p->rounds, n_samples);
+    }
+}
+
+int64_t myo_last_round(const myo_pipeline *p) {
+    return p->last_round;
 }
 
 size_t myo_max_spikes(const myo_pipeline *p, size_t n_samples) {

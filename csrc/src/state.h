@@ -4,10 +4,12 @@
 
 #include "detector.h"
 #include "electrodes.h"
+#include "evoked.h"
 #include "filter.h"
 #include "guard.h"
 #include "myo/pipeline.h"
 #include "separator.h"
+#include "voluntary.h"
 #include "window.h"
 
 struct myo_pipeline {
@@ -20,26 +22,33 @@ struct myo_pipeline {
     size_t check_room;
 
     void *artefact_state;
+    myo_finder *finder;
+    myo_rounds rounds;
+    myo_voluntary voluntary;
+    myo_evoked evoked;
     myo_filter filter;
     myo_electrodes electrodes;
     myo_guard guard;
     myo_separator separator;
     myo_detector detector;
     myo_window window;
-    void *decoder_state;
+    void *decoder_state, *pulsed_decoder_state;
+    bool reads_units; /* the decoder does */
 
     int32_t *rows;            /* one chunk, padded: counts, then the filtered signal */
     int32_t *sources;         /* one chunk */
     uint16_t *fired;          /* one sample */
-    int32_t *outputs;         /* one window */
+    int32_t *outputs;         /* one window; then the same from the decoder for pulses */
     myo_window_check *checks; /* one chunk: the guard's view at each row */
     uint8_t *arrays;
     size_t array_bytes;
 
-    int64_t sample;
+    int64_t sample, last_round;
     uint32_t settling; /* samples until the separation filters are clear of the last gap */
     uint64_t blanked, clipped;
 };
+
+void myo_reset_decoders(myo_pipeline *pipeline);
 
 /* Process the first n_rows of `rows`, which hold counts, and add to `results`. */
 void myo_process_rows(myo_pipeline *pipeline, size_t n_rows, myo_results *results);

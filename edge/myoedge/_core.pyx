@@ -18,7 +18,7 @@ cdef enum:
 cdef object ndarray = np.ndarray
 cdef object INT16 = np.dtype(np.int16), INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64)
 cdef object CHECK = np.dtype(
-    [(name, np.int16) for name in "state level spread slope surprise common periodic".split()]
+    [(name, np.int16) for name in "state level spread slope surprise common periodic pulsed".split()]
 )
 
 cdef dict REASONS = {
@@ -87,10 +87,10 @@ cdef class Decoded:
     def reasons(self):
         """For each window, why it was given the outputs of rest, or "" if it was decoded.
 
-        "quiet" is no more EMG than at rest in training, and "starved" too few samples, or ones that
-        a gap has spoilt. A window that is unlike the training signal is withheld under its likely
-        cause: "muscle" for another muscle's EMG, "reference", "mains", "motion", "gain", or
-        "electrodes" if more have failed than can be repaired.
+        "quiet" is no more EMG than at rest in training, or than pulses evoke, and "starved" too few
+        samples, or ones that a gap has spoilt. A window that is unlike the training signal is
+        withheld under its likely cause: "muscle" for another muscle's EMG, "reference", "mains",
+        "motion", "gain", or "electrodes" if more have failed than can be repaired.
         """
         cdef const myo_window_check *checks = <const myo_window_check *><const char *>self._checks
         return tuple([REASONS[checks[i].state] for i in range(self._n_windows)])
@@ -234,6 +234,15 @@ cdef class Pipeline:
             myo_skip(self._pipeline, step)
             n_samples -= step
 
+    def announce_pulse(self, int64_t sample):
+        """Tell of a round of stimulation pulses that should show at about `sample`.
+
+        A bundle that cancels artefacts then finds weaker ones, and cancels an M-wave even if no
+        artefact shows. Any other ignores it.
+        """
+        self._check_idle()
+        myo_announce_pulse(self._pipeline, sample)
+
     def reset(self):
         """Forget everything seen, and count samples from 0 again."""
         self._check_idle()
@@ -306,8 +315,12 @@ cdef class Pipeline:
 
     @property
     def blanked(self):
-        """Samples blanked as stimulation artefact since the last reset."""
+        """Samples blanked or bridged as stimulation artefact since the last reset."""
         return myo_blanked_count(self._pipeline)
+
+    @property
+    def _last_round(self):
+        return myo_last_round(self._pipeline)
 
     @property
     def clipped(self):

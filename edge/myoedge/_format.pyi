@@ -25,6 +25,9 @@ class _Format:
     max_repairs: int
     max_residual_sum: int
     max_residual_shift: int
+    max_round_rows: int
+    max_past_rounds: int
+    round_shift: int
     max_artefact_channels: int
     max_artefact_samples: int
     max_artefact_threshold: int

@@ -31,6 +31,9 @@ FORMAT = SimpleNamespace(
     max_repairs=MYO_MAX_REPAIRS,
     max_residual_sum=MYO_MAX_RESIDUAL_SUM,
     max_residual_shift=MYO_MAX_RESIDUAL_SHIFT,
+    max_round_rows=MYO_MAX_ROUND_ROWS,
+    max_past_rounds=MYO_MAX_PAST_ROUNDS,
+    round_shift=MYO_ROUND_SHIFT,
     max_artefact_channels=MYO_ARTEFACT_MAX_CHANNELS,
     max_artefact_samples=MYO_ARTEFACT_MAX_SAMPLES,
     max_artefact_threshold=MYO_ARTEFACT_MAX_THRESHOLD,
@@ -51,6 +54,8 @@ ctypedef fused record:
     myo_unit_config
     myo_features_config
     myo_artefact_config
+    myo_finder_config
+    myo_rounds_config
     myo_electrodes_config
     myo_patch_config
     myo_electrode_config
@@ -77,6 +82,8 @@ cdef object convert_kind(str kind, value):
     cdef myo_unit_config unit
     cdef myo_features_config features
     cdef myo_artefact_config artefact
+    cdef myo_finder_config finder
+    cdef myo_rounds_config rounds
     cdef myo_electrodes_config electrodes
     cdef myo_patch_config patch
     cdef myo_electrode_config electrode
@@ -95,6 +102,10 @@ cdef object convert_kind(str kind, value):
         return convert(&features, value)
     if kind == "artefact":
         return convert(&artefact, value)
+    if kind == "finder":
+        return convert(&finder, value)
+    if kind == "rounds":
+        return convert(&rounds, value)
     if kind == "electrodes":
         return convert(&electrodes, value)
     if kind == "patch":

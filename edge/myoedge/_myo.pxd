@@ -18,7 +18,7 @@ cdef extern from "myo/format.h" nogil:
         MYO_MAX_GAIN_SHIFT, MYO_MIN_WHITENING_SHIFT, MYO_MAX_WHITENING_SHIFT
         MYO_MAX_WHITENING_SUM, MYO_FILTERED_BITS, MYO_COUNT_LIMIT
         MYO_MAX_PATCH_CHANNELS, MYO_MAX_REPAIRS, MYO_MAX_RESIDUAL_SUM, MYO_MAX_RESIDUAL_SHIFT
-        MYO_MAX_SOURCE_SHIFT
+        MYO_MAX_SOURCE_SHIFT, MYO_MAX_ROUND_ROWS, MYO_MAX_PAST_ROUNDS, MYO_ROUND_SHIFT
 
     ctypedef struct myo_file_header:
         uint32_t magic, size, crc
@@ -43,6 +43,11 @@ cdef extern from "myo/format.h" nogil:
         myo_centroid spike, noise
     ctypedef struct myo_features_config:
         uint16_t hop, n_hops
+    ctypedef struct myo_finder_config:
+        uint32_t threshold, quorum, bridge_samples, wave_samples
+    ctypedef struct myo_rounds_config:
+        uint16_t stride, n_rows
+        uint32_t n_past
     ctypedef struct myo_electrodes_config:
         uint16_t stride, period, n_patches, recovery
     ctypedef struct myo_patch_config:
@@ -56,8 +61,8 @@ cdef extern from "myo/format.h" nogil:
         uint32_t short_level
     ctypedef struct myo_guard_config:
         int16_t quiet_level, quiet_spread, calm_level, most_level, least_spread, least_slope
-        int16_t free_surprise, most_surprise, most_periodic, rest_slope
-        uint16_t lasting_windows
+        int16_t free_surprise, most_surprise, most_periodic, rest_slope, sure_level
+        uint16_t lasting_windows, recent_checks
     ctypedef struct myo_self_test_config:
         uint32_t n_samples, digest
 
@@ -103,7 +108,7 @@ cdef extern from "myo/pipeline.h" nogil:
         MYO_WINDOW_REFERENCE
         MYO_WINDOW_MAINS, MYO_WINDOW_MOTION, MYO_WINDOW_GAIN, MYO_WINDOW_ELECTRODES
     ctypedef struct myo_window_check:
-        int16_t state, level, spread, slope, surprise, common, periodic
+        int16_t state, level, spread, slope, surprise, common, periodic, pulsed
     ctypedef struct myo_spike:
         pass
     ctypedef struct myo_results:
@@ -128,6 +133,8 @@ cdef extern from "myo/pipeline.h" nogil:
     myo_status myo_process_i32(myo_pipeline *, const int32_t *, size_t, myo_results *)
     void myo_keep_checks(myo_pipeline *pipeline, myo_window_check *checks, size_t room)
     myo_window_state myo_interference(const myo_pipeline *pipeline)
+    void myo_announce_pulse(myo_pipeline *, int64_t)
+    int64_t myo_last_round(const myo_pipeline *)
     void myo_vouch(myo_pipeline *, bint)
     myo_status myo_set_filters(myo_pipeline *, uint32_t, const int16_t *, const uint8_t *)
     void myo_skip(myo_pipeline *pipeline, uint32_t n_samples)

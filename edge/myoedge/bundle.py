@@ -120,7 +120,8 @@ class Bundle:
 
     @property
     def removes_artefacts(self) -> bool:
-        return self._chain.artefacts is not None
+        """Whether it blanks or cancels what stimulation pulses add to the signal."""
+        return self._chain.artefacts is not None or self._chain.pulses is not None
 
     @property
     def is_classifier(self) -> bool:
@@ -238,7 +239,7 @@ class Bundle:
         scales = [1.0] * len(names) if scales is None else [float(scale) for scale in scales]
         metadata = self._metadata_without_decoder()
         metadata |= {"output_names": list(names), "output_scales": scales}
-        return seal(replace(self._chain, decoder=payload), metadata)
+        return seal(replace(self._chain, decoder=payload, pulsed_decoder=None), metadata)
 
     def frozen(self) -> "Bundle":
         """Without what adaptation needs, which is most of its size. It decodes as trained."""

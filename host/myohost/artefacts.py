@@ -1,19 +1,19 @@
 """Stimulation artefacts: the settings that a bundle carries, and the same C code on a recording."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from myobridge.errors import InputError
 from myobridge.internal.checks import check_range
-from myoedge.internal.core import FORMAT, pack
-from myohost._artefact_stage import Stage
+from myoedge.internal.core import FORMAT, pack, unpack
+from myohost._artefact_stage import Finder, Stage
 from myohost.conditioning import Conditioning, design_conditioning
 from myohost.recording import Recording
 
-__all__ = ["Artefacts", "bridge_artefacts", "find_pulses", "remove_artefacts"]
+__all__ = ["Artefacts", "Cancellation", "bridge_artefacts", "find_pulses", "remove_artefacts"]
 
 _RANGES = {
     "blank_ms": (1, 100),
@@ -26,12 +26,13 @@ _MAX_CHANNELS, _MAX_SAMPLES = FORMAT.max_artefact_channels, FORMAT.max_artefact_
 _MAX_THRESHOLD, _MAX_COUNT = FORMAT.max_artefact_threshold, FORMAT.count_limit - 1
 _FINEST_UV = 0.02
 _TRACK_HZ = 230.0  # no harmonic of 50 or 60 Hz aliases onto the fundamental at this rate
+_WAVE_MS = 35.0  # the longest M-wave
 _BLOCK = 8192
 
 
 @dataclass(frozen=True, kw_only=True)
 class Artefacts:
-    """How the core finds and removes stimulation pulses. The defaults suit trains up to 25 Hz.
+    """Blank each stimulation pulse with its M-wave. That suits trains up to 25 Hz.
 
     Attributes:
         blank_ms: Blanked from each pulse on. It should cover the spike and most of the M-wave.
@@ -90,6 +91,44 @@ class Artefacts:
         )
 
 
+@dataclass(frozen=True, kw_only=True)
+class Cancellation(Artefacts):
+    """Bridge only what each pulse clips, and cancel the rest. That suits trains up to 50 Hz.
+
+    Attributes:
+        blank_ms: Bridged from each pulse on, and for longer while the amplifier is at its rail.
+        template_ms: How much of each round of pulses is measured, from 10 to 64.
+        threshold_uv: The least second difference that counts as a pulse. Any EMG raises it.
+        channel_share: The share of the channels that must show it in the same sample.
+        memory: How many past rounds predict the next, up to 15.
+
+    Raises:
+        InputError: A setting is out of range.
+    """
+
+    blank_ms: float = 3.0
+    template_ms: float = 48.0
+    threshold_uv: float = 125.0
+    memory: int = 8
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_range("template_ms", self.template_ms, 10, FORMAT.max_round_rows)
+        check_range("memory", self.memory, 1, FORMAT.max_past_rounds)
+
+
+def finder_section(settings: Artefacts, fs: float, n_channels: int, uv_per_count: float) -> bytes:
+    """The bytes of the core's `myo_finder_config`."""
+    fields, _ = unpack("artefact", settings.section(fs, n_channels, uv_per_count))
+    return pack(
+        "finder",
+        threshold=fields["threshold"],
+        quorum=fields["quorum"],
+        bridge_samples=fields["blank_samples"],
+        wave_samples=round(_WAVE_MS * fs / 1000),
+    )
+
+
 def remove_artefacts(recording: Recording, artefacts: Artefacts | None = None) -> Recording:
     """Remove stimulation artefacts with the core's own code.
 
@@ -99,7 +138,8 @@ def remove_artefacts(recording: Recording, artefacts: Artefacts | None = None) -
 
     Returns:
         The recording as the core's filters get it, but with its blanked rows as gaps (NaN). One
-        without pulses is returned itself.
+        without pulses is returned itself. The core cancels M-waves only after its filters, so
+        here a `Cancellation` finds the pulses, and they are blanked as by `Artefacts()`.
     """
     return prepare(recording, artefacts or Artefacts()).clean
 
@@ -111,15 +151,28 @@ class Prepared:
     Attributes:
         clean: As `remove_artefacts` gives it.
         conditioning: The filters that it calls for by itself.
+        bridged: As a `Cancellation` gives it to the filters, if that finds pulses.
+        pulses: The rows at which it does.
     """
 
     raw: Recording
     clean: Recording
     conditioning: Conditioning
+    bridged: Recording | None = None
+    pulses: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
 
 
 def prepare(recording: Recording, artefacts: Artefacts | None) -> Prepared:
     """Without `artefacts`, no pulse is looked for."""
+    if isinstance(artefacts, Cancellation):
+        pulses = find_pulses(recording, artefacts) - recording.first_sample
+        if not len(pulses):
+            return prepare(recording, None)
+        blanking = Artefacts(
+            threshold_uv=artefacts.threshold_uv, channel_share=artefacts.channel_share
+        )
+        bridged = bridge_artefacts(recording, artefacts)
+        return replace(prepare(recording, blanking), bridged=bridged, pulses=pulses)
     bridged = bridge_artefacts(recording, artefacts) if artefacts else recording
     conditioning = design_conditioning(bridged.emg, recording.fs)
     if artefacts is None or bridged is recording:
@@ -149,12 +202,12 @@ def find_pulses(recording: Recording, artefacts: Artefacts | None = None) -> NDA
 
     Args:
         recording: Raw EMG, not yet filtered.
-        artefacts: The settings; by default those of `Artefacts()`.
+        artefacts: The settings; by default those of `Cancellation()`, as in training.
 
     Returns:
         The sample of each pulse, rising, counted from the start of the file.
     """
-    blocks = _clean_blocks(recording, artefacts or Artefacts(), 0.0)
+    blocks = _clean_blocks(recording, artefacts or Cancellation(), 0.0)
     found = [rows.start + np.flatnonzero(pulses) for rows, _, _, pulses in blocks]
     return recording.first_sample + np.concatenate([np.zeros(0, np.int64), *found])
 
@@ -174,8 +227,12 @@ def _clean_blocks(
 ) -> Iterator[tuple[slice, NDArray[np.floating], NDArray[np.bool_], NDArray[np.bool_]]]:
     """For each block: its rows, what the stage adds to them, and which are blanked or a pulse."""
     step_uv = _step_uv(recording)
-    section = artefacts.section(recording.fs, recording.n_channels, step_uv, mains_hz=mains_hz)
-    stage = Stage(section, recording.n_channels)
+    stream = recording.fs, recording.n_channels, step_uv
+    stage = (
+        Finder(finder_section(artefacts, *stream), recording.n_channels)
+        if isinstance(artefacts, Cancellation)
+        else Stage(artefacts.section(*stream, mains_hz=mains_hz), recording.n_channels)
+    )
     for start, stop in _spans_between_gaps(recording.emg):
         stage.reset()
         for first in range(start, stop, _BLOCK):

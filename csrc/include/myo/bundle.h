@@ -48,8 +48,15 @@ typedef struct myo_bundle {
     myo_decoder decoder;
     const myo_electrodes_config *electrodes; /* or NULL */
     myo_patch patches[MYO_MAX_PATCHES];
-    const myo_guard_config *guard; /* or NULL */
+    const myo_guard_config *guard;   /* or NULL */
+    const myo_finder_config *finder; /* or NULL, as is `rounds` then */
+    const myo_rounds_config *rounds;
+    const myo_guard_config *pulsed_guard; /* or NULL */
+    myo_decoder pulsed_decoder;           /* has no outputs without PDEC */
 } myo_bundle;
+
+/* Returns the samples in so many milliseconds, up to 60000, rounded up. */
+uint32_t myo_samples_in(const myo_bundle *bundle, uint32_t ms);
 
 /* Check every checksum, size and range, and fill `bundle`. The bytes may come from anywhere and
  * lie in read-only memory; no input can overflow the pipeline of a bundle that opens. `data` is

@@ -5,6 +5,8 @@
 
 #include <stdint.h>
 
+#include "myo/pulses.h"
+
 #ifdef __cplusplus
 extern "C" {
 #endif
@@ -19,9 +21,12 @@ extern "C" {
 #define MYO_TAG_DETECTOR MYO_TAG('D', 'E', 'T', 'C')
 #define MYO_TAG_FEATURES MYO_TAG('F', 'E', 'A', 'T')
 #define MYO_TAG_ARTEFACTS MYO_TAG('A', 'R', 'T', 'F')
+#define MYO_TAG_PULSES MYO_TAG('P', 'U', 'L', 'S')
 #define MYO_TAG_ELECTRODES MYO_TAG('E', 'L', 'E', 'C')
 #define MYO_TAG_GUARD MYO_TAG('G', 'A', 'R', 'D')
+#define MYO_TAG_PULSED_GUARD MYO_TAG('P', 'G', 'R', 'D')
 #define MYO_TAG_DECODER MYO_TAG('D', 'E', 'C', 'O')
+#define MYO_TAG_PULSED_DECODER MYO_TAG('P', 'D', 'E', 'C')
 #define MYO_TAG_SELF_TEST MYO_TAG('T', 'E', 'S', 'T')
 
 #define MYO_FORMAT_VERSION 1
@@ -52,6 +57,12 @@ extern "C" {
 #define MYO_MAX_CHECK_ROWS 16       /* samples that one check of the electrodes looks at */
 #define MYO_MAX_RESIDUAL_SUM 524287 /* of the magnitudes in one row */
 #define MYO_MAX_RESIDUAL_SHIFT 48
+#define MYO_MAX_ROUND_ROWS 64
+#define MYO_MAX_ROUND_STRIDE 16
+#define MYO_MAX_PAST_ROUNDS 15
+#define MYO_ROUND_SHIFT                                                                            \
+    17 /* a round's rows are the filtered signal's scale over 2 to this power                      \
+        */
 
 typedef struct myo_file_header {
     uint32_t magic;
@@ -123,6 +134,14 @@ typedef struct myo_features_config {
     uint16_t n_hops;
 } myo_features_config;
 
+/* PULS is a myo_finder_config, this, and a uint32 gain in Q20 for each channel. A round's row is
+ * the sum of the counts over one stride, less that over the stride before, times the gain. */
+typedef struct myo_rounds_config {
+    uint16_t stride; /* samples, of about 1 ms */
+    uint16_t n_rows; /* at most, in a round */
+    uint32_t n_past; /* rounds that predict the next */
+} myo_rounds_config;
+
 /* ELEC. Every `period` samples the electrodes are checked, on one sample in `stride`. Followed by
  * the patches, which cover all the channels in order. */
 typedef struct myo_electrodes_config {
@@ -157,7 +176,8 @@ typedef struct myo_pair_config {
     uint32_t short_level; /* shorted if their difference is under this level */
 } myo_pair_config;
 
-/* GARD. Bounds on the measures of a myo_window_check (myo/pipeline.h), in the same units. */
+/* GARD, and PGRD for windows under stimulation. Bounds on the measures of a myo_window_check
+ * (myo/pipeline.h), in the same units. */
 typedef struct myo_guard_config {
     int16_t quiet_level, quiet_spread; /* rest, at or under either */
     int16_t calm_level;                /* up to here, a window that does not fit is only rest */
@@ -169,6 +189,8 @@ typedef struct myo_guard_config {
     int16_t most_periodic;
     int16_t rest_slope;       /* amplified rest has this slope or more, and motion less */
     uint16_t lasting_windows; /* how many more withheld windows than others are interference */
+    uint16_t recent_checks; /* a window is also rest if its last so many checks are; 0 for never */
+    int16_t sure_level;     /* under pulses, a weaker signal can only go on, and not start */
 } myo_guard_config;
 
 /* TEST. */

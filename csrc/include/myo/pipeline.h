@@ -21,7 +21,7 @@ extern "C" {
 /* What became of a window. All but the first give the outputs of rest, which are 0. */
 typedef enum myo_window_state {
     MYO_WINDOW_DECODED = 0,
-    MYO_WINDOW_QUIET,   /* no more EMG than at rest in training */
+    MYO_WINDOW_QUIET,   /* no more EMG than at rest in training, or than pulses evoke */
     MYO_WINDOW_STARVED, /* nearly all of it was lost or blanked, or a gap has spoilt it */
     /* Withheld, since it is not like the training signal, by likely cause: */
     MYO_WINDOW_MUSCLE, /* EMG from elsewhere, which is no interference; see myo_vouch */
@@ -43,6 +43,7 @@ typedef struct myo_window_check {
     /* Shares, in Q8: */
     int16_t common;   /* of the energy that is the same on all channels */
     int16_t periodic; /* of the channels' mean that repeats the one of 100 ms before */
+    int16_t pulsed;   /* 1 if stimulation was on during it or shortly before, else 0 */
 } myo_window_check;
 
 typedef struct myo_pipeline myo_pipeline;
@@ -127,6 +128,15 @@ myo_status myo_set_filters(myo_pipeline *pipeline, uint32_t bank, const int16_t 
  * second, whichever is sooner. Lost samples count towards that second. */
 void myo_vouch(myo_pipeline *pipeline, bool clear);
 
+/* Between blocks, tell of a round of stimulation pulses that should show within a few milliseconds
+ * of `sample`. Weaker artefacts are then found, and an M-wave is cancelled even if none is. Only a
+ * bundle with a PULS section acts on it. */
+void myo_announce_pulse(myo_pipeline *pipeline, int64_t sample);
+
+/* Returns the sample at which the latest round of pulses began, or -1 if there has been none. Only
+ * a bundle with a PULS section has rounds. */
+int64_t myo_last_round(const myo_pipeline *pipeline);
+
 /* Account for lost samples. The timeline moves on, features are corrected for the gap, and no
  * discharge is reported from a filter that straddles it. Windows that end in it are dropped. */
 void myo_skip(myo_pipeline *pipeline, uint32_t n_samples);
@@ -134,7 +144,7 @@ void myo_skip(myo_pipeline *pipeline, uint32_t n_samples);
 /* Returns the samples taken or skipped since the last reset. */
 int64_t myo_sample_count(const myo_pipeline *pipeline);
 
-/* Returns the samples blanked as stimulation artefact since the last reset. */
+/* Returns the samples blanked or bridged as stimulation artefact since the last reset. */
 uint64_t myo_blanked_count(const myo_pipeline *pipeline);
 
 /* Returns how many values saturated inside the pipeline since the last reset. */

@@ -23,14 +23,14 @@ typedef enum myo_status {
     MYO_ERROR_WEIGHTS,         /* a row of weights could overflow its sum */
     MYO_ERROR_DETECTOR,        /* bad DETC section */
     MYO_ERROR_FEATURES,        /* bad FEAT section */
-    MYO_ERROR_ARTEFACTS,       /* bad ARTF section */
-    MYO_ERROR_DECODER,         /* bad DECO section */
+    MYO_ERROR_ARTEFACTS,       /* bad ARTF or PULS section */
+    MYO_ERROR_DECODER,         /* bad DECO or PDEC section */
     MYO_ERROR_SELF_TEST,       /* bad TEST section, or its digest differs here */
     MYO_ERROR_MEMORY,          /* too little working memory */
     MYO_ERROR_KERNEL,          /* no such kernel on this processor */
     MYO_ERROR_ROOM,            /* too little room for results */
     MYO_ERROR_ELECTRODES,      /* bad ELEC section */
-    MYO_ERROR_GUARD            /* bad GARD section */
+    MYO_ERROR_GUARD            /* bad GARD or PGRD section */
 } myo_status;
 
 /* Returns the broken constraint, as a static phrase in English. Never NULL. */

@@ -29,7 +29,11 @@ _LARGER_UNIT = 1.15  # times the median unit's height
 _LEAST_LIKENESS = 0.6  # cosine with the trained MUAP, both whitened
 _SAME_UNIT = 0.7  # cosine at which two MUAPs that were distinct have met
 _LEAST_DISCHARGES = 5.0  # in the memory, to have a quality
+_LOCKED_S, _LOCKED_SHARE, _LEAST_LOCKED = 0.001, 0.15, 3
 _NEVER = 2**31 - 1
+
+Ages = NDArray[np.int64]
+"""For each row, the samples since its round of stimulation pulses began; -1 outside trains."""
 
 
 class BankFitter:
@@ -75,7 +79,7 @@ class BankFitter:
         self.lost = np.zeros(n_units, bool)
         self.n_clear = 0
 
-    def learn(self, filtered: NDArray[np.int32], usable: bool) -> bool:
+    def learn(self, filtered: NDArray[np.int32], ages: Ages, usable: bool) -> bool:
         """Take the next rows of the core's filtered signal. True if that changed `filters`."""
         first, n = self._bank.first_channel, self._past.shape[1]
         own = filtered[:, first : first + n].astype(np.float32)
@@ -92,7 +96,7 @@ class BankFitter:
             most = _LIVE_WEIGHT * _LOUDER_MEMORY * max(power, 1)
             self._live *= keep * most / max(remembered, most)
             self._live += (1 - keep) * _LIVE_WEIGHT / max(power / _LOUDEST, 1) * products
-            self._fit(rows)
+            self._fit(rows, ages)
         self.quality = _silhouette(self._moments)
         return bool(changed)
 
@@ -104,7 +108,7 @@ class BankFitter:
         tapered[-len(ramp) :] *= ramp[::-1]
         return tapered
 
-    def _fit(self, rows: Floats) -> None:
+    def _fit(self, rows: Floats, ages: Ages) -> None:
         try:
             whitener = Whitener(self._trained + self._live)
         except np.linalg.LinAlgError:  # only rounding does this, beside an enormous signal
@@ -116,7 +120,7 @@ class BankFitter:
         self._moments[:, strayed] = 0
         energies = np.maximum(np.einsum("ui,ui->u", muaps, muaps), 1e-30)
         filters = whitener.filters(muaps / energies[:, None]).reshape(self.filters.shape)
-        self._follow(rows, filters)
+        self._follow(rows, ages, filters)
         gains = (self._heights / self._scale / self._levels()).astype(np.float32)
         self.filters[self._adapts] = (filters * gains[:, None, None])[self._adapts]
         quality = _silhouette(self._moments)
@@ -136,8 +140,11 @@ class BankFitter:
         usual = max(float(np.median(heights[active])), 1) if active.any() else 1
         return np.asarray((quality < _LEAST_SIL) | (active & (heights > _LARGER_UNIT * usual)))
 
-    def _follow(self, rows: Floats, filters: Floats) -> None:
-        """Find each unit's discharges in the rows, and move its MUAP towards theirs."""
+    def _follow(self, rows: Floats, ages: Ages, filters: Floats) -> None:
+        """Find each unit's discharges in the rows, and move its MUAP towards theirs.
+
+        Under stimulation a discharge's surroundings are mostly M-wave, so the MUAPs stay.
+        """
         lag, past = self._bank.lag, len(self._past)
         delays = lag * np.arange(self._n_taps)
         sources = sum(
@@ -147,11 +154,13 @@ class BankFitter:
         peaks = _peaks(np.asarray(sources), self._gap)
         heights = np.where(peaks, sources, 0)
         fired = heights > _LEAST_HEIGHT * self._levels()
+        peaks &= ~_evoked(fired, ages, round(_LOCKED_S * self._fs))
+        fired &= peaks
         pulses, noise = np.square(heights, dtype=float), peaks & ~fired
         own = pulses * fired
         now = np.array([each.sum(axis=0) for each in (fired, own, own**2, noise, pulses * noise)])
         self._moments += now
-        clear = ~self._doubtful()
+        clear = ~self._doubtful() & (ages < 0).all()
         rates_hz = now[0] * self._fs / len(heights)
         firing = (rates_hz >= _RATES_HZ[0]) & (rates_hz <= _RATES_HZ[1])
         self.n_clear = int(np.count_nonzero(firing & (_silhouette(self._moments) >= _CLEAR_SIL)))
@@ -170,6 +179,17 @@ def _strayed(muaps: Floats, anchors: Floats) -> NDArray[np.bool_]:
     cosines = muaps @ anchors.T / np.maximum(lengths, 1e-30)
     own, best = cosines.diagonal(), cosines.max(axis=1)
     return np.asarray((own < _LEAST_LIKENESS) | ((best > own) & (best > _SAME_UNIT)))
+
+
+def _evoked(fired: NDArray[np.bool_], ages: Ages, reach: int) -> NDArray[np.bool_]:
+    """The discharges that come at the same time after many of the pulses, within `reach`."""
+    rows, units = np.nonzero(fired & (ages >= 0)[:, None])
+    evoked = np.zeros_like(fired)
+    for unit in np.unique(units).tolist():
+        own = rows[units == unit]
+        alike = (np.abs(ages[own, None] - ages[own]) <= reach).sum(axis=1)
+        evoked[own, unit] = alike >= max(_LOCKED_SHARE * np.count_nonzero(ages == 0), _LEAST_LOCKED)
+    return evoked
 
 
 def _peaks(sources: Floats, gap: int) -> NDArray[np.bool_]:

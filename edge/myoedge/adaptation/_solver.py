@@ -1,9 +1,10 @@
 """From stretches of raw counts to updates of a bundle's filters."""
 
 import struct
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import groupby
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,7 @@ Segment = Sequence[NDArray[Any] | int]
 """Blocks of counts in order, with the number of samples lost wherever there is a gap."""
 
 _CLEAR_SHARE = 1 / 3  # of the units that have discharged of late
+_SHORTEST_ROUND_S, _LONGEST_ROUND_S = 0.008, 0.05
 _COUNT = struct.Struct("<I")
 
 
@@ -69,6 +71,8 @@ class Solver:
         self._banks, self._ids = chain.banks, [threshold.id for threshold in chain.thresholds]
         # The core's own front end, so that the solver sees the signal that the filters do.
         self._front = Pipeline(seal(chain.select([]), {}))
+        self._blanks = chain.artefacts is not None
+        self._shortest_round = max(int(_SHORTEST_ROUND_S * bundle.fs), 1)
         self._fitters, first = [], 0
         for bank in chain.banks:
             own = chain.thresholds[first : first + len(bank.filters)]
@@ -76,18 +80,15 @@ class Solver:
             first += len(own)
 
     def solve(self, segment: Segment) -> Update:
-        front, rows = self._front, [np.zeros((0, self._front.n_channels), np.int32)]
-        start, blanked = front.n_samples, front.blanked
-        for part in segment:
-            if isinstance(part, int):
-                front.skip(part)
-            else:
-                rows.append(front._trace(part, "filtered"))
-        filtered = np.concatenate(rows)
-        # What is left between stimulation pulses is too short for the taps.
-        usable = front.blanked == blanked and 2 * len(filtered) > front.n_samples - start
+        front, blanked = self._front, self._front.blanked
+        start = front.n_samples
+        filtered, ages = self._filtered(segment)
+        # What is left between blanks is too short for the taps.
+        usable = 2 * len(filtered) > front.n_samples - start and (
+            front.blanked == blanked or not self._blanks
+        )
         banks = tuple(
-            _quantised(bank, fitter.filters) if fitter.learn(filtered, usable) else b""
+            _quantised(bank, fitter.filters) if fitter.learn(filtered, ages, usable) else b""
             for bank, fitter in zip(self._banks, self._fitters, strict=True)
         )
         order = np.argsort(self._ids)
@@ -96,6 +97,25 @@ class Solver:
         n_clear = sum(fitter.n_clear for fitter in self._fitters)
         clear = n_clear >= max(_CLEAR_SHARE * np.isfinite(quality).sum(), min(3, len(quality)))
         return Update(quality.astype(np.float32), lost, bool(clear), banks)
+
+    def _filtered(self, segment: Segment) -> tuple[NDArray[np.int32], NDArray[np.int64]]:
+        """The rows, and for each how many samples ago its round of pulses began, or else -1."""
+        front = self._front
+        rows, samples = [np.zeros((0, front.n_channels), np.int32)], [np.zeros(0, np.int64)]
+        rounds = [front._last_round]
+        for lost, parts in groupby(segment, lambda part: isinstance(part, int)):
+            if lost:
+                front.skip(sum(cast(Iterable[int], parts)))
+                continue
+            counts = np.concatenate(list(parts))
+            samples.append(front.n_samples + np.arange(len(counts)))
+            for first in range(0, len(counts), self._shortest_round):
+                rows.append(front._trace(counts[first : first + self._shortest_round], "filtered"))
+                rounds.append(front._last_round)
+        times = np.concatenate(samples)
+        starts = np.array(rounds)[np.searchsorted(rounds, times, side="right") - 1]
+        pulsed = (starts >= 0) & (times - starts < _LONGEST_ROUND_S * front.fs)
+        return np.concatenate(rows), np.where(pulsed, times - starts, -1)
 
 
 def _quantised(bank: Bank, filters: NDArray[np.floating]) -> bytes:

@@ -85,6 +85,9 @@ class Chain:
     decoder: bytes | None = None
     electrodes: bytes | None = None
     guard: bytes | None = None
+    pulses: bytes | None = None
+    pulsed_guard: bytes | None = None
+    pulsed_decoder: bytes | None = None
 
     @property
     def adaptive(self) -> bool:
@@ -105,7 +108,7 @@ class Chain:
             if mask.any()
         )
         thresholds = tuple(replace(t, id=new_id[t.id]) for t in self.thresholds if t.id in new_id)
-        return replace(self, banks=banks, thresholds=thresholds, decoder=None)
+        return replace(self, banks=banks, thresholds=thresholds, decoder=None, pulsed_decoder=None)
 
 
 def encode(chain: Chain) -> list[Section]:
@@ -118,9 +121,12 @@ def encode(chain: Chain) -> list[Section]:
         (b"DETC", pack("detector", **vars(chain.detector)) + units),
         (b"FEAT", pack("features", **vars(chain.window)) if chain.window else None),
         (b"ARTF", chain.artefacts),
+        (b"PULS", chain.pulses),
         (b"ELEC", chain.electrodes),
         (b"GARD", chain.guard),
+        (b"PGRD", chain.pulsed_guard),
         (b"DECO", chain.decoder),
+        (b"PDEC", chain.pulsed_decoder),
     ]
     sections = [(tag, True, payload) for tag, payload in payloads if payload is not None]
     if chain.adaptive:
@@ -151,6 +157,9 @@ def decode(sections: list[Section]) -> Chain:
         payloads.get(b"DECO"),
         payloads.get(b"ELEC"),
         payloads.get(b"GARD"),
+        payloads.get(b"PULS"),
+        payloads.get(b"PGRD"),
+        payloads.get(b"PDEC"),
     )
 
 

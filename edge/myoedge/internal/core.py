@@ -6,11 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from myoedge._core import Pipeline
-from myoedge._format import CHANNEL_FLAGS, FORMAT, pack
+from myoedge._format import CHANNEL_FLAGS, FORMAT, pack, unpack
 from myoedge.bundle import Bundle, seal
 from myoedge.internal.chain import Chain
 
-__all__ = ["CHANNEL_FLAGS", "FORMAT", "chain_of", "pack", "seal", "trace"]
+__all__ = ["CHANNEL_FLAGS", "FORMAT", "chain_of", "pack", "seal", "trace", "unpack"]
 
 
 def chain_of(bundle: Bundle) -> Chain:

@@ -25,6 +25,7 @@ class Arming:
     Attributes:
         stops: Append (cause, detail) from anywhere; no round is sent while it holds anything.
         details: For a cause, what to say in place of the usual words, unless it is empty.
+        sent_s: When the last round went to the device.
     """
 
     def __init__(
@@ -33,6 +34,7 @@ class Arming:
         self.stops: deque[tuple[str, str]] = deque()
         self.state = "disarmed"
         self.has_armed = False
+        self.sent_s: float | None = None
         self.details: dict[str, str] = {}
         self._logged: set[tuple[str, str]] = set()  # since the state last changed
         self._rig, self._control, self._clock, self._record = rig, control, clock, record
@@ -176,6 +178,8 @@ class Arming:
             self.take_stops()
             self.latch("overrun")
             return
+        else:
+            self.sent_s = now_s
         for pulse in pulses:
             self._record("pulse", **pulse._asdict(), sent=self._driver is not None)
 

@@ -62,7 +62,8 @@ class Stimulation:
 
     Args:
         rig: The stimulator and the person's limits.
-        pipeline: What decodes. A `Pipeline` or a `Bundle` is also checked for fitness.
+        pipeline: What decodes. A `Pipeline` or a `Bundle` is also checked for fitness, and a
+            `Pipeline` is told of each round of pulses that is sent.
         arm: Open the stimulator, and arm once the stream is healthy. Without it the port is never
             opened, and the session only shows and logs what it would send.
         notify: Gets a line for each thing that the operator should know. It must not block.
@@ -104,7 +105,9 @@ class Stimulation:
             is_classifier=is_classifier,
         )
         self._cautions: list[str] = []
-        bundle = pipeline.bundle if isinstance(pipeline, Pipeline) else pipeline
+        self._pipeline = pipeline if isinstance(pipeline, Pipeline) else None
+        self._sampled_s = 0.0
+        bundle = self._pipeline.bundle if self._pipeline else pipeline
         if isinstance(bundle, Bundle):
             refusal = objection(bundle, rig, self._control)
             if refusal and arm:
@@ -189,6 +192,7 @@ class Stimulation:
             if samples < 0 or lost < 0:
                 raise ValueError(f"a block cannot have {samples} samples and {lost} lost")
             self._sample += int(samples + lost)
+            self._sampled_s = sampled_s if samples else self._sampled_s
             flagged = int(np.count_nonzero(channel_flags))
             too_many = flagged > self._rig.max_bad_electrodes
             self._arming.details = {
@@ -217,7 +221,11 @@ class Stimulation:
                 self.stop("log", problem)
             if self._operator:
                 self._operator.poll()
+            before_s = self._arming.sent_s
             self._arming.step()
+            if self._pipeline and (sent_s := self._arming.sent_s) and sent_s != before_s:
+                ahead = round((sent_s - self._sampled_s) * self._fs)
+                self._pipeline.announce_pulse(self._pipeline.n_samples + ahead)
             self.status = self._arming.status(self._clock())
             if self._operator:
                 self._operator.answer(self.status)

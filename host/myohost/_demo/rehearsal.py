@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from myobridge.stimulators import P24Emulator
 from myoedge import Bundle, Decoded, Pipeline, to_counts
+from myoedge.adaptation import Adaptation
 from myoedge.stimulation import Rig, Status, Stimulation
 from myohost._demo.loop import Session
 from myohost.simulation import Person
@@ -28,17 +29,24 @@ def rehearse(
     intent: NDArray[np.int64],
     block: int,
     *,
+    effort: NDArray[np.float64] | None = None,
     connected: bool = True,
 ) -> Rehearsal:
     """Act `intent`, a gesture for each sample, in blocks of `block` samples.
 
+    `effort` is the person's at each sample, and the usual one by default.
     Without `connected` the stimulator runs just the same, but its leads are off the person.
     """
     pipeline, device = Pipeline(bundle), P24Emulator()
+    decoder = Adaptation(pipeline) if bundle.adaptive else pipeline
+    efforts = np.ones(len(intent)) if effort is None else effort
     emg, force, blocks = [], [], []
     now_s, given = 0.0, 0
-    with Stimulation(rig, pipeline, arm=True, emulator=device, clock=lambda: now_s) as stimulation:
-        for wanted in intent[::block].tolist():
+    told = pipeline if connected else bundle  # of each pulse
+    with Stimulation(rig, told, arm=True, emulator=device, clock=lambda: now_s) as stimulation:
+        for wanted, how_hard in zip(
+            intent[::block].tolist(), efforts[::block].tolist(), strict=True
+        ):
             # As in the run loop, pulses go out when they are due and not only between blocks.
             end_s = person.time_s + block / person.fs
             while now_s + stimulation.timeout_s < end_s:
@@ -48,9 +56,9 @@ def rehearse(
             for pulse in device.pulses[given:] if connected else ():
                 person.stimulate(pulse.time_s, pulse.channel, pulse.current_ma, pulse.width_us)
             given = len(device.pulses)
-            emg.append(person.read(block, wanted))
+            emg.append(person.read(block, wanted, how_hard))
             force.append(person.force)
-            blocks.append(pipeline.process(to_counts(emg[-1], bundle.uv_per_count)))
+            blocks.append(decoder.process(to_counts(emg[-1], bundle.uv_per_count)))
             stimulation.feed(
                 blocks[-1].outputs_q15,
                 samples=block,

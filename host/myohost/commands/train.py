@@ -46,7 +46,7 @@ _CACHE = "myohost-cache"
     help="What the decoder reads.  [default: by cross-validation]",
 )
 @click.option("--window-ms", type=float, help="Span of the features.  [default: 200]")
-@click.option("--hop-ms", type=float, help="Time between outputs.  [default: 50]")
+@click.option("--hop-ms", type=float, help="Time between outputs.  [default: 20]")
 @click.option("--confidence", type=float, help="A less probable class is rest.  [default: 0.7]")
 @click.option("--debounce", type=int, help="Windows in a row to change class.  [default: 2]")
 @click.option(
@@ -80,7 +80,11 @@ _CACHE = "myohost-cache"
     default=True,
     help="Remove stimulation artefacts, here and on the board.  [default: yes]",
 )
-@click.option("--blank-ms", type=float, help="Time to blank from each pulse on.  [default: 25]")
+@click.option(
+    "--blank-ms",
+    type=float,
+    help="Blank this long from each pulse on, such as 25, and do not cancel.",
+)
 @click.option("--seed", type=int, help="The same seed gives the same bundle.  [default: 0]")
 @click.option("--jobs", type=int, help="Local processes or threads.  [default: one a core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Decompose on this Dask cluster.")
@@ -116,7 +120,7 @@ def command(
     from myoedge.internal.destinations import check_destinations
     from myoedge.internal.file_kinds import BUNDLE, TRAINING_SUMMARY
     from myohost._progress import progress_bar
-    from myohost.artefacts import Artefacts
+    from myohost.artefacts import Artefacts, Cancellation
     from myohost.training import TrainingOptions, summary_path, train
     from myohost.training.internal import format_summary
 
@@ -125,7 +129,7 @@ def command(
     )
     if blank_ms is not None and not artefacts:
         raise InputError("--blank-ms has no effect with --no-artefacts. Leave one of them out.")
-    removal = Artefacts() if blank_ms is None else Artefacts(blank_ms=blank_ms)
+    removal = Cancellation() if blank_ms is None else Artefacts(blank_ms=blank_ms)
     options = TrainingOptions(
         artefacts=removal if artefacts else None,
         **{name: value for name, value in chosen.items() if value is not None},

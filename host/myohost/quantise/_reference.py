@@ -1,14 +1,13 @@
 """The board's chain in float64, with unrounded filters, to hold the fixed-point core against."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 
 from myoedge import Bundle, Pipeline, to_counts
-from myoedge.internal.chain import Centroid, Detector, Threshold
+from myoedge.internal.chain import Centroid, Chain, Detector, Threshold
 from myoedge.internal.core import chain_of, seal
 from myohost.conditioning import Conditioning
 from myohost.quantise._banks import Filter
@@ -58,7 +57,8 @@ def float_agreement(
     if not bundle.n_units:
         return scores
     by_origin, records = {item.origin: item for item in filters}, bundle.metadata["units"]
-    chain = replace(chain_of(bundle), artefacts=None, electrodes=None, guard=None)
+    whole = chain_of(bundle)
+    chain = Chain(whole.input, whole.biquads_q30, whole.detector, whole.banks, whole.thresholds)
     counts = to_counts(recording.emg, bundle.uv_per_count)
     spikes = Pipeline(seal(chain, {})).process(counts).spikes
     filtered = sosfilt(conditioning.sections(), (counts - counts[0]).T.astype(float))

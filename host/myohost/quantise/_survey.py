@@ -13,10 +13,16 @@ from myobridge.errors import InputError
 from myoedge.internal.chain import Bank, Chain, Input, Window
 from myoedge.internal.core import FORMAT
 from myoedge.internal.toeplitz import lag_sums, ridge_for
-from myohost.artefacts import Artefacts, Prepared
+from myohost.artefacts import Artefacts, Cancellation, Prepared
 from myohost.conditioning import Conditioning, biquads_q30, condition
 from myohost.quantise._electrodes import ElectrodeCheck, learn_electrodes, sample_blocks
 from myohost.quantise._scale import step_and_bits
+from myohost.quantise._stimulated import (
+    plain_signal,
+    pulses_section,
+    sample_changes,
+    stimulated_products,
+)
 from myohost.quantise._thresholds import design_detector
 
 _FILTER_HEADROOM = 16  # times the training peak
@@ -72,16 +78,17 @@ def survey(
     if not used.any():
         raise InputError("every channel is flat, saturated or noisy. Check the electrodes.")
     total = sum(each.raw.n_samples for each in recordings)
-    rows, blocks = [], []
+    every, rows, changes, blocks = max(1, total // _SAMPLED_ROWS), [], [], []
     for each in recordings:
         signal, present = condition(each.clean.emg, conditioning), ~np.isnan(each.clean.emg).all(1)
         signal = signal if present.all() or not present.any() else signal[present]
-        rows.append(signal[:: max(1, total // _SAMPLED_ROWS)].copy())
+        rows.append(signal[::every].copy())
+        changes.append(sample_changes(signal, fs, every))
         blocks.append(sample_blocks(signal, fs, _CHECKED_ROWS / total))
     step_uv, bits = _common_step(recordings)
     sampled = np.concatenate(rows).astype(float)
     gain_shift = _gain_shift(sampled[:, used] / step_uv)
-    levels_per_uv, hum = 2**gain_shift / step_uv, conditioning.mains_hz
+    levels_per_uv = 2**gain_shift / step_uv
     chain = Chain(
         Input(
             max(round(step_uv * 1e9), 1), round(fs * 1e3), bits, gain_shift, tuple(used.tolist())
@@ -89,8 +96,13 @@ def survey(
         biquads_q30(conditioning),
         design_detector(fs),
         window=window,
-        artefacts=artefacts.section(fs, len(used), step_uv, mains_hz=hum) if artefacts else None,
     )
+    if isinstance(artefacts, Cancellation):
+        section = pulses_section(artefacts, chain.input, sampled, np.concatenate(changes))
+        chain = replace(chain, pulses=section)
+    elif artefacts:
+        section = artefacts.section(fs, len(used), step_uv, mains_hz=conditioning.mains_hz)
+        chain = replace(chain, artefacts=section)
     grids = recordings[0].raw.grids
     electrodes = learn_electrodes(np.concatenate(blocks) * levels_per_uv, used, fs, grids)
     return Survey(
@@ -102,22 +114,32 @@ def with_products(banks: Sequence[Bank], surveyed: Survey) -> tuple[Bank, ...]:
     """Each bank with the lag products of its whitened training signal, for adaptation."""
     sums, n_samples = [np.zeros(()) for _ in banks], 0
     for each in surveyed.recordings if banks else ():
-        signal = condition(each.clean.emg, surveyed.conditioning)
-        lost = np.isnan(each.clean.emg).all(axis=1)
-        signal[lost] = 0
-        n_samples += int(np.count_nonzero(~lost))
+        signal, count = plain_signal(each, surveyed.conditioning)
+        n_samples += count
         for number, bank in enumerate(banks):
-            n_taps, n = bank.filters.shape[1:]
-            whitening = bank.whitening.T * (surveyed.levels_per_uv / 2**bank.whitening_shift)
-            rows = signal[:, bank.first_channel : bank.first_channel + n] @ whitening.astype(
-                np.float32
-            )
-            rows = rows.clip(-bank.limit, bank.limit)
-            sums[number] = sums[number] + lag_sums(rows, n_taps, bank.lag).astype(float)
+            own, whitening = _whitening(bank, surveyed)
+            rows = (signal[:, own] @ whitening.astype(np.float32)).clip(-bank.limit, bank.limit)
+            products = lag_sums(rows, bank.filters.shape[1], bank.lag)
+            sums[number] = sums[number] + products.astype(float)
     return tuple(
-        replace(bank, products=_regularised(total / n_samples, bank))
+        replace(bank, products=_regularised(total / n_samples, bank) + _evoked(bank, surveyed))
         for bank, total in zip(banks, sums, strict=True)
     )
+
+
+def _whitening(bank: Bank, surveyed: Survey) -> tuple[slice, NDArray[np.float64]]:
+    """The bank's channels, and the matrix that takes their microvolts to its whitened rows."""
+    own = slice(bank.first_channel, bank.first_channel + len(bank.whitening))
+    return own, bank.whitening.T * (surveyed.levels_per_uv / 2**bank.whitening_shift)
+
+
+def _evoked(bank: Bank, surveyed: Survey) -> NDArray[np.float64] | float:
+    """What the filters were also solved against."""
+    products = stimulated_products(
+        surveyed.recordings, surveyed.conditioning, bank.filters.shape[1], bank.lag
+    )
+    own, whitening = _whitening(bank, surveyed)
+    return 0.0 if products is None else whitening.T @ products[:, own, own] @ whitening
 
 
 def _regularised(products: NDArray[np.float64], bank: Bank) -> NDArray[np.float64]:

@@ -7,15 +7,16 @@ import numpy as np
 
 from myobridge.errors import InputError
 from myoedge import Bundle
+from myoedge.internal.core import chain_of, seal
 from myohost._progress import Progress
 from myohost.training._fixed_point import quantise_decoder, run_decoder
-from myohost.training._models import Examples, Fit, cross_validate, score, search
+from myohost.training._models import Examples, Fit, cross_validate, fit, score, search
 from myohost.training._network import Array, Gate, Network
 from myohost.training._options import TrainingOptions
 from myohost.training._rest import Rest, learn_rest, with_rest_classes
 from myohost.training._selection import rank_units
 from myohost.training._summary import HeldOut
-from myohost.training._windows import COUNT_SCALE, Dataset, Windows
+from myohost.training._windows import COUNT_SCALE, Dataset, Windows, fitted_every
 
 _MIN_WINDOWS = 20
 _TARGET_CLUSTERS = 8
@@ -72,13 +73,17 @@ def selection_curve(examples: Examples, order: Array, n_kept: int) -> list[tuple
 
 @dataclass(frozen=True, eq=False)
 class Decoder:
-    """One kind of decoder fitted to each set of features, and which of them is exported."""
+    """One kind of decoder fitted to each set of features, and which of them is exported.
+
+    `pulsed` holds the decoder and the rest for windows under stimulation.
+    """
 
     kind: str
     fits: dict[str, Fit]
     features: str
     gate: Gate
     rest: Rest
+    pulsed: tuple[Network, Rest] | None = None
 
     @property
     def chosen(self) -> Fit:
@@ -87,24 +92,53 @@ class Decoder:
     def attach(self, bundle: Bundle, output_names: list[str]) -> Bundle:
         network = self.chosen.network
         payload = quantise_decoder(network, self.gate)
-        bundle = self.rest.guarded(bundle)
         if network.scales is None:
-            return bundle.with_decoder(payload, ["class"])
-        bundle = bundle.with_decoder(payload, output_names, network.scales.tolist())
-        return bundle.with_metadata({"output_rest": np.ravel(network.rest).tolist()})
+            bundle = bundle.with_decoder(payload, ["class"])
+        else:
+            bundle = bundle.with_decoder(payload, output_names, network.scales.tolist())
+            bundle = bundle.with_metadata({"output_rest": np.ravel(network.rest).tolist()})
+        chain = replace(chain_of(bundle), guard=self.rest.guard(bundle))
+        if self.pulsed:
+            payload, guard = (
+                quantise_decoder(self.pulsed[0], self.gate),
+                self.pulsed[1].guard(bundle),
+            )
+            chain = replace(chain, pulsed_decoder=payload, pulsed_guard=guard)
+        return seal(chain, bundle.metadata)
+
+
+def _with_rest(
+    examples: Examples, windows: Windows, rest: Rest, bundle: Bundle, seed: int
+) -> Examples:
+    if rest.outputs is not None:
+        return replace(examples, rest=rest.outputs)
+    hop_s = fitted_every(bundle) * bundle.hop_samples / bundle.fs
+    return replace(examples, truth=with_rest_classes(windows, rest, hop_s, bundle.n_units, seed))
+
+
+def with_pulsed(decoder: Decoder, windows: Windows, bundle: Bundle, seed: int) -> Decoder:
+    """Also with a decoder of the same kind and outputs that reads amplitude under stimulation."""
+    rows, plain = windows.usable, decoder.fits["amplitude"]
+    truth = windows.truth[rows]
+    if len(truth) < _MIN_WINDOWS or len(np.unique(truth, axis=0)) < 2:
+        return decoder
+    rest = replace(learn_rest(windows), outputs=decoder.rest.outputs)
+    examples = Examples(windows.features[rows], bundle.n_units, truth, windows.part[rows])
+    examples = _with_rest(examples, windows, rest, bundle, seed)
+    network = fit(decoder.kind, examples, plain.network.scaling.columns, plain.settings, seed)
+    if network.scales is not None:
+        ratios, output = network.scales / decoder.chosen.network.scales, network.output
+        output = replace(output, weights=output.weights * ratios, bias=output.bias * ratios)
+        network = replace(network, output=output, scales=decoder.chosen.network.scales)
+    return replace(decoder, pulsed=(network, rest.also_fitting(decoder.rest)))
 
 
 def fit_decoder(
     windows: Windows, bundle: Bundle, options: TrainingOptions, source: str, progress: Progress
 ) -> Decoder:
-    examples, hop_s = make_examples(windows, bundle.n_units, source), bundle.hop_samples / bundle.fs
-    rest = learn_rest(windows, hop_s)
-    if rest.outputs is None:
-        examples = replace(
-            examples, truth=with_rest_classes(windows, rest, hop_s, bundle.n_units, options.seed)
-        )
-    else:
-        examples = replace(examples, rest=rest.outputs)
+    examples = make_examples(windows, bundle.n_units, source)
+    rest = learn_rest(windows)
+    examples = _with_rest(examples, windows, rest, bundle, options.seed)
     kind = options.decoder or ("lda" if examples.truth.ndim == 1 else "lr")
     units = np.arange(bundle.n_units)
     amplitude = bundle.n_units + np.setdiff1d(np.arange(bundle.n_channels), bundle.bad_channels)
@@ -151,9 +185,11 @@ def score_held_out(
         outputs = np.zeros(windows.truth.shape) + network.rest
         for stream in streams:
             outputs[stream] = run(network, decoder.gate, windows.features[stream])
+        if decoder.pulsed:  # there, all of them would hand over to the same decoder
+            outputs[windows.pulsed] = windows.outputs.reshape(outputs.shape)[windows.pulsed]
         return score(truth, outputs[rows])
 
-    baselines = {name: scored(run_decoder, fit.network) for name, fit in decoder.fits.items()}
+    baselines = {name: scored(run_decoder, each.network) for name, each in decoder.fits.items()}
     first_samples = np.array([recording.first_sample for recording in dataset.recordings])
     return HeldOut(
         note=note,

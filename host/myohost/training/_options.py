@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 from myobridge.errors import InputError
 from myobridge.internal.checks import check_choice, check_range
-from myohost.artefacts import Artefacts
+from myohost.artefacts import Artefacts, Cancellation
 from myohost.decomposition import METHODS
 from myohost.training._selection import SCHEMES
 
@@ -59,12 +59,13 @@ class TrainingOptions:
         predict: `target` or `label`. By default the target, where there is one.
         features: `units`, `amplitude` or `both`. By default cross-validation chooses.
         window_ms: The span of the features.
-        hop_ms: The time between outputs.
+        hop_ms: The time between outputs. It is at least a 32nd of the window.
         confidence: A class less probable than this counts as rest.
         debounce: The windows in a row that it takes to change the class.
         hold_out: Without test recordings, keep some of the data back to score the bundle on.
         method: The decomposition's, one of `myohost.decomposition.METHODS`.
-        artefacts: How stimulation artefacts are removed; None leaves that stage out.
+        artefacts: How stimulation is taken out of the signal: by a `Cancellation`, by the
+            blanking of `Artefacts`, or with None not at all.
         seed: The same seed gives the same bundle.
     """
 
@@ -74,12 +75,12 @@ class TrainingOptions:
     predict: str | None = None
     features: str | None = None
     window_ms: float = 200.0
-    hop_ms: float = 50.0
+    hop_ms: float = 20.0
     confidence: float = 0.7
     debounce: int = 2
     hold_out: bool = True
     method: str = "ckc"
-    artefacts: Artefacts | None = field(default_factory=Artefacts)
+    artefacts: Artefacts | None = field(default_factory=Cancellation)
     seed: int = 0
 
     def __post_init__(self) -> None:

@@ -17,6 +17,7 @@ from myohost.quantise import Features
 from myohost.quantise.internal import (
     Filter,
     Survey,
+    against_stimulation,
     assemble,
     check_alike,
     float_agreement,
@@ -145,4 +146,6 @@ def find_units(
     used[[channel for each in recordings for channel in each.file_bad_channels]] = False
     progress("Quantising", 0.0)
     surveyed = survey(prepared, found[0].conditioning, used, window, options.artefacts)
+    with threadpool_limits(1):
+        filters = against_stimulation(filters, prepared, surveyed.conditioning)
     return Pool(surveyed, tasks, found, filters)

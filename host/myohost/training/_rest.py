@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from myoedge import Bundle, Pipeline
-from myoedge.internal.core import chain_of, pack, seal
+from myoedge.internal.core import chain_of, pack
 from myohost.training._network import Array
 from myohost.training._windows import Windows
 
@@ -23,6 +23,8 @@ _FREE_SURPRISE, _SURPRISE_UNDER_REST, _LEAST_MORE_SURPRISE = 0.35, 0.75, 0.3
 _MOST_PERIODIC, _MORE_PERIODIC = 0.75, 0.2
 _REST_SLOPE = 0.5
 _LASTING_S = 1.0
+_RECENT_CHECKS = 4  # of 25 ms
+_UNDER_SURE = 1.0  # of the weakest movement's usual level
 _SUSTAINED_S = 1.0
 _MOST_REST_CLASSES, _WINDOWS_A_CLASS = 8, 40
 _SILENCE = (0, 1 / 16, 1 / 4)  # of the level at rest
@@ -37,20 +39,32 @@ class Rest:
         outputs: A regressor's targets at rest; None for a classifier.
         level: Of the filtered signal, in the core's scale.
         active: For each usable window, whether it holds more EMG than rest does.
-        guard: The bundle's section.
+        bounds: The guard's, in octaves.
     """
 
     recorded: bool
     outputs: Array | None
     level: float
     active: Array
-    guard: bytes
+    bounds: dict[str, float]
 
-    def guarded(self, bundle: Bundle) -> Bundle:
-        return seal(replace(chain_of(bundle), guard=self.guard), bundle.metadata)
+    def guard(self, bundle: Bundle) -> bytes:
+        """The bundle's section."""
+        fields = {name: round(np.clip(x, -127, 127) * _OCTAVE) for name, x in self.bounds.items()}
+        lasting = max(round(_LASTING_S * bundle.fs / bundle.hop_samples), 2)
+        return pack("guard", lasting_windows=lasting, recent_checks=_RECENT_CHECKS, **fields)
+
+    def also_fitting(self, other: "Rest") -> "Rest":
+        """With room for `other`'s movements too, as a window that is partly of each needs."""
+        wider = {
+            name: (min if name.startswith("least") else max)(bound, other.bounds[name])
+            for name, bound in self.bounds.items()
+            if name.startswith(("least", "most"))
+        }
+        return replace(self, bounds=self.bounds | wider)
 
 
-def learn_rest(windows: Windows, hop_s: float) -> Rest:
+def learn_rest(windows: Windows) -> Rest:
     """From the usable windows. Rest is the quietest of them, among those labelled 0 if any are."""
     rows = windows.usable
     seen = {name: windows.checks[name][rows] / _OCTAVE for name in windows.checks.dtype.names or ()}
@@ -74,9 +88,10 @@ def learn_rest(windows: Windows, hop_s: float) -> Rest:
     moving = next(each for each in (moving & louder, louder, alive) if each.any())
     bounds = _bounds({name: values[moving] for name, values in seen.items()}, rest)
     active = (level > bounds["quiet_level"]) & (seen["spread"] > bounds["quiet_spread"])
-    fields = {name: round(np.clip(value, -127, 127) * _OCTAVE) for name, value in bounds.items()}
-    guard = pack("guard", lasting_windows=max(round(_LASTING_S / hop_s), 2), **fields)
-    return Rest(recorded, outputs, 2 ** rest["level"], active, guard)
+    kinds = truth[moving] if truth.ndim == 1 else np.zeros(moving.sum())
+    usual = min(np.median(level[moving][kinds == kind]) for kind in np.unique(kinds))
+    bounds["sure_level"] = float(usual) - _UNDER_SURE
+    return Rest(recorded, outputs, 2 ** rest["level"], active, bounds)
 
 
 def _target_at_rest(truth: Array, quiet: Array) -> Array:

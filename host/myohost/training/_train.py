@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 from myobridge.errors import InputError
 from myoedge import Bundle
 from myoedge.internal.atomic import StrPath
-from myoedge.internal.core import chain_of, seal
+from myoedge.internal.core import FORMAT, chain_of, seal
 from myohost._json import finite_or_none
 from myohost._progress import Progress, no_progress
 from myohost.decomposition import Decomposition
@@ -27,10 +27,12 @@ from myohost.training._decoding import (
     rank,
     score_held_out,
     selection_curve,
+    with_pulsed,
 )
 from myohost.training._network import Array
 from myohost.training._options import TrainingOptions, parse_keep
 from myohost.training._pool import MAX_UNITS, Pool, find_units
+from myohost.training._pulsed import pulsed_windows
 from myohost.training._refusals import check_recordings, class_name, target_varies
 from myohost.training._selection import rank_units
 from myohost.training._split import HELD_OUT, Split, split
@@ -106,7 +108,8 @@ def train(
     goal = check_recordings(recordings, test, options, names)
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be 1 or more; got {jobs}.")
-    features = Features(options.window_ms, options.hop_ms) if goal else None
+    hop_ms = max(options.hop_ms, options.window_ms / FORMAT.max_hops)
+    features = Features(options.window_ms, hop_ms) if goal else None
     hold_out = options.hold_out and goal is not None and options.decoder != "none" and not test
     plan = split(recordings, hold_out=hold_out, window_s=options.window_ms / 1e3)
     # A steady hold is the usual way to record units, and its force is no reason to fail.
@@ -180,7 +183,7 @@ class _Run:
 
     def finish(self, task_names: list[str], note: str | None, remarks: list[str]) -> Training:
         pool, options = self.pool, self.options
-        windows = pool.windows(self.dataset, self.progress) if self.dataset.goal else None
+        windows = pool.windows(self.dataset, self.progress).plain() if self.dataset.goal else None
         examples = windows and make_examples(windows, pool.n_units, self._source)
         scheme = options.select if windows or options.select == "random" else "activity"
         order = self._rank(windows, scheme)
@@ -270,8 +273,11 @@ class _Run:
         """Fit to what this very bundle computes, which `windows` may hold already."""
         if not self.dataset.goal or self.options.decoder == "none":
             return bundle, None
-        windows = windows or self.dataset.windows(bundle, progress=self.progress)
+        windows = windows or self.dataset.windows(bundle, progress=self.progress).plain()
         decoder = fit_decoder(windows, bundle, self.options, self._source, self.progress)
+        if chain_of(bundle).pulses:
+            pulsed = pulsed_windows(self.dataset, bundle, self.progress)
+            decoder = with_pulsed(decoder, pulsed, bundle, self.options.seed)
         about = self._describe_decoder(decoder)
         facts: dict[str, object] = {"decoder": about.kind, "decoder_features": about.features}
         if about.labels:

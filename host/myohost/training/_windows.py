@@ -1,6 +1,6 @@
 """Run the C core over recordings, and pair its feature windows with what was true in them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 
 import numpy as np
@@ -14,11 +14,18 @@ from myohost.training._split import HELD_OUT
 from myohost.training._threads import in_threads
 
 COUNT_SCALE = 16
+_FITTED_EVERY_S = 0.04  # closer windows overlap too much to teach more
+_LEAST_PLAIN_SHARE = 0.25
+
+
+def fitted_every(bundle: Bundle) -> int:
+    """One window in this many is fitted to."""
+    return max(round(_FITTED_EVERY_S * bundle.fs / bundle.hop_samples), 1)
 
 
 @dataclass(frozen=True, eq=False)
 class Windows:
-    """Every window of some recordings, in order. Only those that are `usable` are fitted or scored.
+    """Windows of some recordings, in order. Only those that are `usable` are fitted or scored.
 
     A usable window lies wholly in the wanted part, has no lost samples, and has a truth: one label
     throughout, or the target at its last sample.
@@ -35,6 +42,22 @@ class Windows:
     truth: Array
     usable: Array
 
+    @property
+    def pulsed(self) -> Array:
+        """Whether stimulation was on in each, or shortly before."""
+        return np.asarray(self.checks["pulsed"] != 0)
+
+    def plain(self) -> "Windows":
+        """Without those under stimulation, if a good share of rest and of each movement is left."""
+        kinds = self.truth
+        if kinds.ndim == 2:
+            size = np.nan_to_num(np.abs(kinds - np.nanmin(kinds, axis=0, initial=np.inf))).sum(1)
+            kinds = size > size.max(initial=0) / 2
+        kinds, plain = kinds[self.usable], ~self.pulsed[self.usable]
+        if all(plain[kinds == kind].mean() >= _LEAST_PLAIN_SHARE for kind in np.unique(kinds)):
+            return replace(self, usable=self.usable & ~self.pulsed)
+        return self
+
     def of_units(self, units: Array, n_units: int) -> "Windows":
         """As a bundle of these of its `n_units` would give them, since units do not interact."""
         columns = np.concatenate([units, np.arange(n_units, self.features.shape[1])])
@@ -43,12 +66,16 @@ class Windows:
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
-    """Recordings, the part of each sample, and whether `target` or `label` is to be predicted."""
+    """Recordings, the part of each sample, and whether `target` or `label` is to be predicted.
+
+    The core gets each recording as `altered` gives it.
+    """
 
     recordings: Sequence[Recording]
     parts: Sequence[Array]
     goal: str | None
     jobs: int | None = None
+    altered: Callable[[Recording], Recording] = lambda recording: recording
 
     def windows(
         self, bundle: Bundle, *, held_out: bool = False, progress: Progress = no_progress
@@ -64,7 +91,7 @@ class Dataset:
 
     def _windows(self, bundle: Bundle, index: int, held_out: bool) -> Windows:
         recording, part = self.recordings[index], self.parts[index]
-        decoded = apply_bundle(bundle, recording)
+        decoded = apply_bundle(bundle, self.altered(recording))
         last = decoded.window_ends - recording.first_sample
         first = last + 1 - bundle.window_samples
         usable = _steady(part, first, last) & ((part[last] == HELD_OUT) == held_out)
@@ -77,7 +104,7 @@ class Dataset:
         elif self.goal == "target" and recording.target is not None:
             truth = recording.target[last].astype(float)
             usable &= np.isfinite(truth).all(axis=1)
-        return Windows(
+        columns = (
             decoded.features,
             decoded.outputs,
             np.array(decoded.reasons, str),
@@ -89,6 +116,8 @@ class Dataset:
             truth,
             usable,
         )
+        every = 1 if held_out else fitted_every(bundle)
+        return Windows(*(column[::every] for column in columns))
 
 
 def _steady(values: Array, first: Array, last: Array) -> Array:

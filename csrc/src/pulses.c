@@ -1,0 +1,109 @@
+#include "myo/pulses.h"
+
+#include <string.h>
+
+#include "fixed.h"
+#include "myo/artefact.h"
+
+enum {
+    BEND_MAX = MYO_ARTEFACT_MAX_THRESHOLD, /* so 512 bends sum to at most 2^31 */
+    USUAL_ROWS = 32,
+    /* A pulse's bend over the usual one. MUAPs out of silence reach 15. */
+    WEAK_OVER_USUAL = 24,
+    STRONG_OVER_USUAL = 12,
+    EXPECTED_OVER_USUAL = 8,
+    STRONG_OVER_THRESHOLD = 8,
+    SPIKE_OVER_WAVE = 4,
+    LONGEST_PERIOD_WAVES = 4,
+    NEVER = 1 << 30,
+};
+
+struct myo_finder {
+    uint32_t usual;  /* the channels' mean bend outside pulses, times USUAL_ROWS */
+    uint32_t n_seen; /* clean rows, up to USUAL_ROWS */
+    uint32_t spike;  /* the largest mean bend of the last pulse */
+    uint32_t age;    /* rows since the last pulse, up to NEVER */
+    uint32_t period; /* rows between the last two pulses */
+    uint32_t expected_for;
+    uint32_t bridging;
+    int32_t rows[]; /* n_channels each: the last row, the one before it, and the one held */
+};
+
+bool myo_finder_valid(const myo_finder_config *config, uint32_t n_channels) {
+    return n_channels <= MYO_ARTEFACT_MAX_CHANNELS && config->quorum >= 1 &&
+           config->quorum <= n_channels && config->threshold >= 1 &&
+           config->threshold <= BEND_MAX && config->bridge_samples >= 1 &&
+           config->bridge_samples <= MYO_ARTEFACT_MAX_SAMPLES &&
+           config->wave_samples <= MYO_ARTEFACT_MAX_SAMPLES;
+}
+
+size_t myo_finder_size(uint32_t n_channels) {
+    return myo_round_up(sizeof(myo_finder) + 3 * n_channels * sizeof(int32_t), 8);
+}
+
+void myo_finder_reset(myo_finder *f, uint32_t n_channels) {
+    memset(f, 0, myo_finder_size(n_channels));
+    f->age = f->period = NEVER;
+}
+
+void myo_finder_expect(myo_finder *f, uint32_t n_samples) {
+    f->expected_for = n_samples;
+}
+
+/* The least bend that is a pulse now. `usual` is at most 2^27, so its multiples fit. */
+static int32_t limit_of(const myo_finder_config *config, const myo_finder *f) {
+    const int32_t usual = (int32_t)(f->usual / USUAL_ROWS), least = (int32_t)config->threshold;
+    const int32_t strong = STRONG_OVER_THRESHOLD * least;
+    const uint32_t slack = f->period / 16 + 1;
+    const bool due = f->period <= LONGEST_PERIOD_WAVES * config->wave_samples &&
+                     f->age - (f->period - slack) <= 2 * slack;
+    int32_t limit = myo_clamp(strong, STRONG_OVER_USUAL * usual, WEAK_OVER_USUAL * usual);
+    if (due || f->expected_for) {
+        limit = EXPECTED_OVER_USUAL * usual;
+    }
+    limit = myo_clamp(limit, f->n_seen < USUAL_ROWS ? strong : least, BEND_MAX);
+    /* Another channel's pulse counts, and the M-wave does not. */
+    const int32_t wave = f->age < config->wave_samples ? (int32_t)f->spike / SPIKE_OVER_WAVE : 0;
+    return limit > wave ? limit : wave;
+}
+
+myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int32_t *restrict row,
+                             uint32_t n) {
+    int32_t *restrict last = f->rows, *restrict before = last + n, *restrict held = before + n;
+    for (size_t i = 0; i < 2 && !f->n_seen && !f->bridging; i++) {
+        memcpy(f->rows + i * n, row, n * sizeof *row);
+    }
+    f->age += f->age < NEVER;
+    const int32_t limit = limit_of(config, f);
+    f->expected_for -= f->expected_for > 0;
+    uint32_t sum = 0, n_bent = 0, n_stuck = 0;
+    for (uint32_t c = 0; c < n; c++) {
+        const int32_t bend = (int32_t)myo_magnitude(row[c] - 2 * last[c] + before[c]);
+        sum += (uint32_t)(bend < BEND_MAX ? bend : BEND_MAX);
+        n_bent += bend >= limit;
+        n_stuck += (row[c] == last[c]) & (row[c] != 0);
+    }
+    /* A spike rings, so only a bend late in its bridge is another pulse. */
+    const bool pulse = n_bent >= config->quorum && 3 * f->age >= 2 * config->bridge_samples;
+    if (pulse && !f->bridging) {
+        /* The last row may have a spike's foot that was too low to see. */
+        memcpy(held, before, n * sizeof *row);
+    }
+    memcpy(before, last, n * sizeof *row);
+    memcpy(last, row, n * sizeof *row);
+    if (pulse) {
+        f->period = f->age;
+        f->age = f->spike = 0;
+    }
+    /* An amplifier that recovers slowly stays at its rail for longer. */
+    f->bridging = f->age < config->bridge_samples ||
+                  (f->bridging && n_stuck >= config->quorum && f->age < config->wave_samples);
+    if (f->bridging) {
+        f->spike = sum / n > f->spike ? sum / n : f->spike;
+        memcpy(row, held, n * sizeof *row);
+        return pulse ? MYO_ROW_PULSE : MYO_ROW_BRIDGED;
+    }
+    f->usual += sum / n - (f->n_seen < USUAL_ROWS ? 0 : f->usual / USUAL_ROWS);
+    f->n_seen += f->n_seen < USUAL_ROWS;
+    return MYO_ROW_CLEAN;
+}

@@ -1,0 +1,44 @@
+"""The training data as the core would measure it under stimulation.
+
+Under pulses the amplitudes come from other rows, with more noise. So the guard and the decoder for
+those windows learn from the same recordings with trains added, unless they have their own.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from myoedge import Bundle
+from myohost._progress import Progress
+from myohost.artefacts import Cancellation, find_pulses
+from myohost.recording import Recording
+from myohost.training._windows import Dataset, Windows
+
+_RATES_HZ = (20.0, 50.0)
+_SWEEP_S = 3.7  # through those rates and back: out of step with any cues
+_SPIKE_UV = 1e5
+_WAVE_S, _WAVE_GAIN, _WAVE_SPREAD = 0.014, 8.0, 0.05
+
+
+def pulsed_windows(dataset: Dataset, bundle: Bundle, progress: Progress) -> Windows:
+    """With the columns of `bundle`, though no unit is run and their counts are 0."""
+    windows = replace(dataset, altered=_with_trains).windows(bundle.select([]), progress=progress)
+    features = np.pad(windows.features, [(0, 0), (bundle.n_units, 0)])
+    return replace(windows, features=features, usable=windows.usable & windows.pulsed)
+
+
+def _with_trains(recording: Recording) -> Recording:
+    """The M-wave is the recording's own strongest EMG, enlarged."""
+    if len(find_pulses(recording, Cancellation())):
+        return recording
+    emg, fs = recording.emg.astype(np.float32), recording.fs
+    size, rng = round(_WAVE_S * fs), np.random.default_rng(0)
+    pieces = emg[: len(emg) // size * size].reshape(-1, size, emg.shape[1])
+    wave = np.nan_to_num(pieces[np.nan_to_num(pieces.std(axis=1)).sum(axis=1).argmax()])
+    wave = _WAVE_GAIN * (wave - wave.mean(axis=0)) * np.hanning(size)[:, None]
+    start = size
+    while start + 2 * size < len(emg):
+        emg[start] += _SPIKE_UV
+        emg[start + size // 4 :][:size] += rng.normal(1, _WAVE_SPREAD) * wave
+        start += round(fs / np.interp(abs(2 * (start / fs / _SWEEP_S % 1) - 1), (0, 1), _RATES_HZ))
+    return replace(recording, emg=emg)

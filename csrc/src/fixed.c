@@ -42,3 +42,11 @@ bool myo_rows_bounded(const int16_t *weights, size_t n_rows, size_t length, int3
     }
     return true;
 }
+
+uint32_t myo_count_bits(uint64_t bits) {
+    uint32_t count = 0;
+    for (; bits; bits &= bits - 1) {
+        count++;
+    }
+    return count;
+}

@@ -46,6 +46,8 @@ static inline uint32_t myo_bit_length(uint32_t value) {
 #endif
 }
 
+uint32_t myo_count_bits(uint64_t bits);
+
 /* Rounded down. */
 uint64_t myo_square_root(uint64_t value);
 

@@ -12,10 +12,14 @@ enum {
     LOWEST_Q8 = -32 * ONE_Q8,
     STEEPER_Q8 = 128,       /* takes most of the margin off the least slope */
     MORE_SURPRISE_Q8 = 192, /* over what the filters have learnt */
-    /* Under pulses, the log2 of what is left over what they account for: */
-    LEAST_MARGIN_Q8 = 150, /* to go on */
-    SURE_MARGIN_Q8 = 400,  /* to start */
-    MOST_DROP_Q8 = 256,    /* of the level, or it is a new start */
+    /* Under pulses: */
+    LEAST_MARGIN_Q8 = 150,
+    AMPLE_MARGIN_Q8 = 850,
+    MOST_DROP_Q8 = 200, /* under the usual level, or a movement has ended */
+    LEAST_RISE_Q8 = 230,
+    USUAL_CHECKS = 12,
+    STARTING_CHECKS = 8,
+    WEAK_CHECKS = 60,
     /* These only name a cause. A loose reference reaches all channels within about 15 %. */
     MOSTLY_COMMON_Q8 = 250,
     MOSTLY_PERIODIC_Q8 = 154,
@@ -34,16 +38,18 @@ void myo_guard_lay_out(myo_guard *guard, const myo_bundle *bundle, myo_arena *ar
     guard->products = myo_take(arena, MYO_MAX_CHECK_ROWS * MYO_MAX_CHECK_ROWS, sizeof(int32_t));
 }
 
-static void open_block(myo_guard *guard) {
+/* Rows that are too few for a check wait for the next, and so does their evidence. */
+static void open_block(myo_guard *guard, myo_evidence waiting) {
     memset(&guard->open, 0, sizeof guard->open);
+    guard->open.evidence = waiting;
     memset(guard->row_means, 0, sizeof guard->row_means);
     guard->n_rows = 0;
 }
 
 void myo_guard_start(myo_guard *guard) {
-    open_block(guard);
+    open_block(guard, (myo_evidence){0, 0});
     guard->next_block = guard->next_mean = guard->wary_blocks = guard->strain = 0;
-    guard->ringing_blocks = guard->trusted_blocks = guard->unsure_blocks = 0;
+    guard->ringing_blocks = guard->trusted_blocks = guard->doubt = guard->high_checks = 0;
     guard->usual_level = 0;
     guard->vouched = guard->learnt = LOWEST_Q8;
     guard->latest = (myo_window_check){0};
@@ -212,7 +218,9 @@ static myo_window_check measures(const myo_block *sums) {
         .common =
             (int16_t)myo_saturate((int64_t)(sums->common / (sums->energy / ONE_Q8 + 1)), ONE_Q8),
         .periodic = (int16_t)myo_saturate(periodic, ONE_Q8),
-        .pulsed = sums->pulsed,
+        .pulsed = sums->evidence.left > 0,
+        .margin = (int16_t)(myo_log2_q8(sums->evidence.left + 1) -
+                            myo_log2_q8(sums->evidence.evoked + 1)),
     };
 }
 
@@ -231,6 +239,10 @@ static myo_window_state likely_cause(const myo_guard_config *bounds, const myo_w
         return common ? MYO_WINDOW_REFERENCE : MYO_WINDOW_MOTION;
     }
     return hissing || m->level > bounds->most_level ? MYO_WINDOW_GAIN : MYO_WINDOW_MOTION;
+}
+
+static const myo_guard_config *bounds_for(const myo_bundle *bundle, const myo_window_check *m) {
+    return m->pulsed && bundle->pulsed_guard ? bundle->pulsed_guard : bundle->guard;
 }
 
 static bool quiet(const myo_guard_config *bounds, const myo_window_check *m) {
@@ -252,7 +264,7 @@ static myo_window_state state_of(const myo_guard *guard, const myo_guard_config 
         const myo_window_state cause = fits ? MYO_WINDOW_MUSCLE : likely_cause(bounds, m);
         return m->level <= bounds->calm_level ? MYO_WINDOW_QUIET : cause;
     }
-    if (quiet(bounds, m)) {
+    if (quiet(guard->bundle->guard, m)) {
         return MYO_WINDOW_QUIET;
     }
     return unrepaired ? MYO_WINDOW_ELECTRODES : MYO_WINDOW_DECODED;
@@ -292,12 +304,22 @@ static void age_trust(myo_guard *guard, uint32_t n_blocks) {
     guard->trusted_blocks -= n_blocks < guard->trusted_blocks ? n_blocks : guard->trusted_blocks;
 }
 
-/* Some of what pulses evoke is always left, so it takes more to start a movement under them than to
- * go on with one. One that stays weak ends after a second, and must show itself without them. */
-static bool willed(myo_guard *guard, bool going_on, bool sure, int32_t margin) {
-    guard->unsure_blocks = sure ? 0 : guard->unsure_blocks + 1;
-    return (sure && margin >= SURE_MARGIN_Q8) ||
-           (going_on && guard->unsure_blocks < blocks_in_a_second(guard->bundle));
+/* Some of what pulses evoke is always left, a reflex above all. So under them a movement goes on
+ * only until its level drops. A weak one is ended after a while, to show itself without pulses. */
+static bool goes_on(myo_guard *guard, const myo_guard_config *bounds, int32_t level) {
+    const int32_t doubt = (int32_t)guard->doubt + (level < bounds->firm_level ? 1 : -1);
+    guard->doubt = (uint32_t)myo_clamp(doubt, 0, WEAK_CHECKS);
+    return level >= guard->usual_level - MOST_DROP_Q8 && guard->doubt < WEAK_CHECKS;
+}
+
+/* It takes more to start: a full effort, or a clear rise over this train's own level, that lasts.
+ */
+static bool starts(myo_guard *guard, const myo_guard_config *bounds, int32_t level) {
+    const int32_t lacking = myo_clamp(AMPLE_MARGIN_Q8 - guard->latest.margin, 0, AMPLE_MARGIN_Q8);
+    const bool high =
+        level >= bounds->sure_level + lacking / 2 || level >= guard->usual_level + LEAST_RISE_Q8;
+    guard->high_checks = high ? guard->high_checks + 1 : 0;
+    return guard->high_checks >= STARTING_CHECKS;
 }
 
 /* The whole window would outlast a movement, so its end has the last word on rest. */
@@ -305,21 +327,24 @@ static myo_window_state at_the_end(myo_guard *guard, const myo_guard_config *bou
                                    myo_window_state state, bool was_decoded) {
     const myo_block sums = newest_sums(guard, bounds->recent_checks);
     const myo_window_check m = measures(&sums);
-    const bool going_on = was_decoded && m.level >= guard->usual_level - MOST_DROP_Q8;
-    guard->usual_level =
-        was_decoded ? guard->usual_level + (m.level - guard->usual_level) / 8 : m.level;
-    if (!sums.evidence.evoked) {
-        guard->unsure_blocks = 0;
-    } else {
-        const int32_t margin =
-            myo_log2_q8(sums.evidence.left + 1) - myo_log2_q8(sums.evidence.evoked);
-        const bool holds = willed(guard, going_on, m.level >= bounds->sure_level, margin);
-        /* Interference is as strong between the M-waves as in them, so it has a margin too. */
-        if (margin < LEAST_MARGIN_Q8 || (state == MYO_WINDOW_DECODED && !holds)) {
-            return MYO_WINDOW_QUIET;
-        }
+    const int32_t level = (m.level + guard->latest.level) / 2;
+    bool willed = true;
+    if (sums.evidence.evoked) {
+        willed = was_decoded ? goes_on(guard, bounds, level) : starts(guard, bounds, level);
+        /* Interference is as strong between the M-waves as in them, so it too has a margin. */
+        state = guard->latest.margin < LEAST_MARGIN_Q8 ? MYO_WINDOW_QUIET : state;
     }
-    return state == MYO_WINDOW_DECODED && quiet(bounds, &m) ? MYO_WINDOW_QUIET : state;
+    state = state == MYO_WINDOW_DECODED && (!willed || quiet(bounds_for(guard->bundle, &m), &m))
+                ? MYO_WINDOW_QUIET
+                : state;
+    const bool decoded = state == MYO_WINDOW_DECODED;
+    if (decoded != was_decoded || !sums.evidence.evoked) {
+        guard->doubt = guard->high_checks = 0;
+        guard->usual_level = decoded ? level : bounds->sure_level;
+    } else if (!guard->high_checks) {
+        guard->usual_level += (level - guard->usual_level) / USUAL_CHECKS;
+    }
+    return state;
 }
 
 void myo_guard_judge(myo_guard *guard, bool pulsed, bool unrepaired) {
@@ -330,15 +355,15 @@ void myo_guard_judge(myo_guard *guard, bool pulsed, bool unrepaired) {
     correlate(guard);
     guard->open.pulsed = pulsed;
     guard->open.unrepaired = unrepaired;
+    const myo_evidence none = {0, 0}, waiting = guard->open.n_values ? none : guard->open.evidence;
+    guard->open.evidence = guard->open.n_values ? guard->open.evidence : none;
     guard->blocks[guard->next_block] = guard->open;
     guard->next_block = (guard->next_block + 1) % guard->n_blocks;
-    open_block(guard);
+    open_block(guard, waiting);
     const myo_block sums = newest_sums(guard, guard->n_blocks);
     const bool was_decoded = guard->latest.state == MYO_WINDOW_DECODED;
-    const myo_guard_config *bounds = sums.pulsed && guard->bundle->pulsed_guard
-                                         ? guard->bundle->pulsed_guard
-                                         : guard->bundle->guard;
     guard->latest = measures(&sums);
+    const myo_guard_config *bounds = bounds_for(guard->bundle, &guard->latest);
     if (bounds) {
         myo_window_state state = state_of(guard, bounds, sums.unrepaired);
         state = bounds->recent_checks ? at_the_end(guard, bounds, state, was_decoded) : state;

@@ -45,8 +45,10 @@ typedef struct myo_guard {
     uint32_t strain;         /* withheld windows less the sound ones, from 0 to lasting_windows */
     int32_t vouched, learnt; /* the surprise at the last myo_guard_vouch, and what may pass */
     uint32_t trusted_blocks; /* until those two run out */
-    int32_t usual_level;     /* of the windows decoded of late */
-    uint32_t unsure_blocks;  /* since one under pulses reached the sure level */
+    /* Under pulses: */
+    int32_t usual_level;  /* of late, within this movement or this rest */
+    uint32_t doubt;       /* checks of a movement under the firm level, less those over it */
+    uint32_t high_checks; /* in a row, that speak for a start */
     uint16_t votes[MYO_WINDOW_ELECTRODES + 1];
     myo_window_state interference;
 } myo_guard;

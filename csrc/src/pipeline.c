@@ -69,10 +69,11 @@ static void measure_round(myo_pipeline *p) {
     }
     uint64_t shown = myo_voluntary_fit(&p->voluntary);
     myo_guard_weigh(&p->guard, p->voluntary.evidence);
+    const size_t every = myo_count_bits(shown) > MYO_MAX_CHECK_ROWS ? 2 : 1;
     for (size_t lag = 0; shown; shown >>= 1, lag++) {
         int32_t *row = shown & 1 ? myo_voluntary_row(&p->voluntary, lag) : NULL;
         if (row && bundle->electrodes) {
-            myo_electrodes_take(&p->electrodes, row, true);
+            myo_electrodes_take(&p->electrodes, row, lag % every == 0);
         }
         for (size_t i = 0; row && bundle->features && i < bundle->rounds->stride; i++) {
             myo_window_measure(&p->window, p->kernel, row);

@@ -23,14 +23,6 @@ void myo_voluntary_lay_out(myo_voluntary *v, const myo_rounds *rounds, myo_arena
     v->energies = myo_take(arena, 2 * MYO_MAX_ROUND_ROWS, sizeof *v->energies);
 }
 
-static uint32_t count_bits(uint64_t bits) {
-    uint32_t count = 0;
-    for (; bits; bits &= bits - 1) {
-        count++;
-    }
-    return count;
-}
-
 static uint32_t bits_over(uint64_t value, int32_t room) {
     const int32_t bits = value ? (myo_log2_q8(value) >> 8) + 1 : 0;
     return (uint32_t)(bits > room ? bits - room : 0);
@@ -49,7 +41,8 @@ static uint64_t choose_terms(myo_voluntary *v) {
     uint64_t shared = wanted;
     v->n_past = 0;
     for (size_t i = 0; i < n_rounds; i++) {
-        if (i != r->open && count_bits(wanted & ~r->ring[i].valid) <= count_bits(wanted) / 8 + 1) {
+        if (i != r->open &&
+            myo_count_bits(wanted & ~r->ring[i].valid) <= myo_count_bits(wanted) / 8 + 1) {
             shared &= r->ring[i].valid;
             v->terms[v->n_past++] = r->ring[i].rows;
         }
@@ -139,11 +132,10 @@ static void set_gain(myo_voluntary *v, uint32_t n_rows) {
     v->gain_q8 = (int32_t)myo_square_root(((uint64_t)absorbed_q8 << 16) / added_q8);
 }
 
-/* Fills `energies` for these rows, without gaps. Each is under 2^39. Returns the sum of the
- * second kind. */
-static uint64_t measure(myo_voluntary *v, uint64_t rows) {
+/* Fills `energies` for these rows, without gaps. Each is under 2^40. */
+static void measure(myo_voluntary *v, uint64_t rows) {
     const size_t n = v->rounds->bundle->n_channels;
-    uint64_t *energies = v->energies, total = 0;
+    uint64_t *energies = v->energies;
     for (size_t lag = 0; rows; rows >>= 1, lag++) {
         if (rows & 1) {
             const int16_t *own = v->terms[v->n_past] + lag * n;
@@ -156,11 +148,10 @@ static uint64_t measure(myo_voluntary *v, uint64_t rows) {
                 energies[0] += (uint32_t)(predicted * predicted);
                 energies[1] += (uint32_t)(shown * shown);
             }
-            total += energies[1];
+            energies[0] += energies[1] / 4; /* or a wave that is new would pass for a quiet row */
             energies += 2;
         }
     }
-    return total;
 }
 
 /* Sets `evidence`, and returns the rows with the least prediction around them. */
@@ -193,6 +184,8 @@ static uint64_t choose_rows(myo_voluntary *v, uint64_t rows, uint32_t n_rows) {
         }
     }
     if (v->rounds->ring[v->rounds->open].pulsed) {
+        const uint64_t own = 4 * v->evidence.left >> shift >> coarse; /* it is predicted in part */
+        quietest -= (uint32_t)(own < quietest ? own : quietest);
         v->evidence.evoked = weighed / sum * quietest / (squares / sum + 1) + 1;
     }
     return shown;
@@ -200,16 +193,23 @@ static uint64_t choose_rows(myo_voluntary *v, uint64_t rows, uint32_t n_rows) {
 
 uint64_t myo_voluntary_fit(myo_voluntary *v) {
     const uint64_t rows = choose_terms(v), before = v->last_left;
-    const uint32_t n_rows = count_bits(rows);
+    const uint32_t n_rows = myo_count_bits(rows);
     v->evidence = (myo_evidence){0, 0};
     if (n_rows < LEAST_ROWS) {
+        v->last_left = v->n_past ? before : UINT64_MAX / NOVEL;
         return 0;
     }
     multiply_terms(v, rows);
     solve(v);
     set_gain(v, n_rows);
-    v->last_left = measure(v, rows) / n_rows;
-    return v->last_left > NOVEL * before ? 0 : choose_rows(v, rows, n_rows);
+    measure(v, rows);
+    const uint64_t shown = choose_rows(v, rows, n_rows);
+    v->last_left = v->evidence.left / n_rows;
+    if (v->last_left > NOVEL * before) {
+        v->evidence = (myo_evidence){0, 0};
+        return 0;
+    }
+    return shown;
 }
 
 int32_t *myo_voluntary_row(myo_voluntary *v, size_t lag) {

@@ -24,7 +24,7 @@ typedef struct myo_voluntary {
     int32_t weights_q12[MYO_MAX_PAST_ROUNDS];
     uint32_t n_past;
     int32_t gain_q8;
-    uint64_t last_left; /* the mean over the rows of the round before */
+    uint64_t last_left; /* the evidence of the round before, over its rows */
     myo_evidence evidence;
 } myo_voluntary;
 

@@ -18,7 +18,7 @@ cdef enum:
 cdef object ndarray = np.ndarray
 cdef object INT16 = np.dtype(np.int16), INT32 = np.dtype(np.int32), INT64 = np.dtype(np.int64)
 cdef object CHECK = np.dtype(
-    [(name, np.int16) for name in "state level spread slope surprise common periodic pulsed".split()]
+    [(name, np.int16) for name in "state level spread slope surprise common periodic pulsed margin".split()]
 )
 
 cdef dict REASONS = {

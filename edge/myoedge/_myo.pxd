@@ -61,7 +61,7 @@ cdef extern from "myo/format.h" nogil:
         uint32_t short_level
     ctypedef struct myo_guard_config:
         int16_t quiet_level, quiet_spread, calm_level, most_level, least_spread, least_slope
-        int16_t free_surprise, most_surprise, most_periodic, rest_slope, sure_level
+        int16_t free_surprise, most_surprise, most_periodic, rest_slope, firm_level, sure_level
         uint16_t lasting_windows, recent_checks
     ctypedef struct myo_self_test_config:
         uint32_t n_samples, digest
@@ -108,7 +108,7 @@ cdef extern from "myo/pipeline.h" nogil:
         MYO_WINDOW_REFERENCE
         MYO_WINDOW_MAINS, MYO_WINDOW_MOTION, MYO_WINDOW_GAIN, MYO_WINDOW_ELECTRODES
     ctypedef struct myo_window_check:
-        int16_t state, level, spread, slope, surprise, common, periodic, pulsed
+        int16_t state, level, spread, slope, surprise, common, periodic, pulsed, margin
     ctypedef struct myo_spike:
         pass
     ctypedef struct myo_results:

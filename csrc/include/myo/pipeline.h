@@ -43,7 +43,8 @@ typedef struct myo_window_check {
     /* Shares, in Q8: */
     int16_t common;   /* of the energy that is the same on all channels */
     int16_t periodic; /* of the channels' mean that repeats the one of 100 ms before */
-    int16_t pulsed;   /* 1 if stimulation was on during it or shortly before, else 0 */
+    int16_t pulsed;   /* 1 if any of it was measured in rounds of stimulation, else 0 */
+    int16_t margin;   /* log2 in Q8 of the energy between M-waves, over what they account for */
 } myo_window_check;
 
 typedef struct myo_pipeline myo_pipeline;

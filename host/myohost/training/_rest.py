@@ -24,7 +24,7 @@ _MOST_PERIODIC, _MORE_PERIODIC = 0.75, 0.2
 _REST_SLOPE = 0.5
 _LASTING_S = 1.0
 _RECENT_CHECKS = 4  # of 25 ms
-_UNDER_SURE = 1.0  # of the weakest movement's usual level
+_UNDER_FIRM, _UNDER_SURE = 0.75, 0.6  # of the weakest movement's level, and of the strongest one's
 _SUSTAINED_S = 1.0
 _MOST_REST_CLASSES, _WINDOWS_A_CLASS = 8, 40
 _SILENCE = (0, 1 / 16, 1 / 4)  # of the level at rest
@@ -89,8 +89,9 @@ def learn_rest(windows: Windows) -> Rest:
     bounds = _bounds({name: values[moving] for name, values in seen.items()}, rest)
     active = (level > bounds["quiet_level"]) & (seen["spread"] > bounds["quiet_spread"])
     kinds = truth[moving] if truth.ndim == 1 else np.zeros(moving.sum())
-    usual = min(np.median(level[moving][kinds == kind]) for kind in np.unique(kinds))
-    bounds["sure_level"] = float(usual) - _UNDER_SURE
+    levels = [level[moving][kinds == kind] for kind in np.unique(kinds)]
+    bounds["firm_level"] = min(float(np.median(own)) for own in levels) - _UNDER_FIRM
+    bounds["sure_level"] = max(float(np.quantile(own, 0.75)) for own in levels) - _UNDER_SURE
     return Rest(recorded, outputs, 2 ** rest["level"], active, bounds)
 
 

@@ -6,6 +6,7 @@
 /* A run of rows within one round, or outside all. The marks have a bit for each row. */
 typedef struct part {
     int32_t *rows, *sources;
+    const uint8_t *kinds;
     size_t n_rows;
     uint32_t age; /* of the present round, at the first row */
     bool turns;   /* a round ends or begins with the last row */
@@ -13,21 +14,6 @@ typedef struct part {
     uint32_t flagged; /* the filter renewed its flags */
     uint32_t spoilt;  /* the rows before this one turned out to be */
 } part;
-
-/* Returns whether the row is now made up. */
-static bool remove_artefact(myo_pipeline *p, int32_t *row, part *run) {
-    const myo_bundle *bundle = &p->bundle;
-    /* A channel that is left out must not be mistaken for a pulse. */
-    for (size_t c = 0; c < bundle->n_channels; c++) {
-        row[c] = myo_clamp(row[c], -MYO_COUNT_LIMIT, MYO_COUNT_LIMIT - 1) & p->filter.used[c];
-    }
-    if (bundle->artefacts) {
-        return myo_artefact_process(bundle->artefacts, p->artefact_state, row, bundle->n_channels);
-    }
-    const myo_row_kind kind = myo_finder_step(bundle->finder, p->finder, row, bundle->n_channels);
-    run->turns = myo_rounds_step(&p->rounds, row, kind);
-    return kind != MYO_ROW_CLEAN;
-}
 
 /* Cuts the part short where it turns. */
 static void admit_rows(myo_pipeline *p, part *run) {
@@ -37,7 +23,9 @@ static void admit_rows(myo_pipeline *p, part *run) {
     size_t r = 0;
     for (; r < run->n_rows && !run->turns; r++) {
         int32_t *row = run->rows + r * width;
-        const bool made_up = (bundle->artefacts || bundle->rounds) && remove_artefact(p, row, run);
+        const myo_row_kind kind = (myo_row_kind)run->kinds[r];
+        const bool made_up = kind != MYO_ROW_CLEAN;
+        run->turns = bundle->rounds && myo_rounds_step(&p->rounds, row, kind);
         p->clipped += myo_filter_admit(&p->filter, p->kernel, row, made_up, p->rounds.active);
         p->blanked += made_up;
         run->blanked |= (uint32_t)(made_up && bundle->artefacts) << r;
@@ -89,7 +77,9 @@ static void turn_round(myo_pipeline *p) {
     }
     myo_evoked_age(&p->evoked);
     myo_rounds_turn(&p->rounds);
-    p->last_round = p->rounds.next_pulsed ? p->sample - 1 : p->last_round;
+    if (p->rounds.next_pulsed) {
+        p->round_starts[p->n_rounds++ % MYO_KEPT_ROUNDS] = p->sample - 1;
+    }
 }
 
 static void interrupt_detection(myo_pipeline *p) {
@@ -211,6 +201,7 @@ void myo_process_rows(myo_pipeline *p, size_t n_rows, myo_results *results) {
     for (size_t first = 0; first < n_rows;) {
         part run = {.rows = p->rows + first * myo_width(p->bundle.n_channels),
                     .sources = p->sources + first * p->bundle.n_units,
+                    .kinds = p->kinds + first,
                     .n_rows = n_rows - first,
                     .age = p->rounds.age};
         process_part(p, &run, results);
@@ -218,68 +209,8 @@ void myo_process_rows(myo_pipeline *p, size_t n_rows, myo_results *results) {
     }
 }
 
-/* Copy out the signals inside the chain, for training and for tests. */
-static void copy_signals(const myo_pipeline *p, size_t first, size_t n_rows, myo_results *results) {
-    const size_t n_channels = p->bundle.n_channels, n_units = p->bundle.n_units;
-    for (size_t r = 0; r < n_rows && results->filtered; r++) {
-        memcpy(results->filtered + (first + r) * n_channels, p->rows + r * myo_width(n_channels),
-               n_channels * sizeof(int32_t));
-    }
-    for (size_t r = 0; r < n_rows && results->sources; r++) {
-        for (size_t slot = 0; slot < n_units; slot++) {
-            results->sources[(first + r) * n_units + p->bundle.units[slot].id] =
-                p->sources[r * n_units + slot];
-        }
-    }
-}
-
-/* One of `narrow` and `wide` is NULL. */
-static myo_status process(myo_pipeline *p, const int16_t *narrow, const int32_t *wide,
-                          size_t n_samples, myo_results *results) {
-    const size_t n_channels = p->bundle.n_channels, width = myo_width(n_channels);
-    const bool keeps_windows = results->window_ends || results->features || results->outputs;
-    results->n_spikes = results->n_windows = 0;
-    if ((results->spikes && results->spike_room < myo_max_spikes(p, n_samples)) ||
-        (keeps_windows && results->window_room < myo_max_windows(p, n_samples)) ||
-        (p->kept_checks && p->check_room < myo_max_windows(p, n_samples))) {
-        return MYO_ERROR_ROOM;
-    }
-    for (size_t first = 0; first < n_samples; first += MYO_CHUNK_ROWS) {
-        const size_t left = n_samples - first;
-        const size_t n_rows = left < MYO_CHUNK_ROWS ? left : MYO_CHUNK_ROWS;
-        for (size_t r = 0; r < n_rows; r++) {
-            const size_t at = (first + r) * n_channels;
-            if (narrow) {
-                p->kernel->widen(narrow + at, p->rows + r * width, n_channels);
-            } else {
-                memcpy(p->rows + r * width, wide + at, n_channels * sizeof *wide);
-            }
-        }
-        myo_process_rows(p, n_rows, results);
-        copy_signals(p, first, n_rows, results);
-    }
-    return MYO_OK;
-}
-
-myo_status myo_process_i16(myo_pipeline *p, const int16_t *counts, size_t n_samples,
-                           myo_results *results) {
-    return process(p, counts, NULL, n_samples, results);
-}
-
-myo_status myo_process_i32(myo_pipeline *p, const int32_t *counts, size_t n_samples,
-                           myo_results *results) {
-    return process(p, NULL, counts, n_samples, results);
-}
-
-void myo_skip(myo_pipeline *p, uint32_t n_samples) {
-    if (n_samples == 0) {
-        return;
-    }
-    if (p->bundle.artefacts) {
-        myo_artefact_reset(p->bundle.artefacts, p->artefact_state, p->bundle.n_channels);
-    }
+void myo_skip_rows(myo_pipeline *p, uint32_t n_samples) {
     if (p->bundle.rounds) {
-        myo_finder_reset(p->finder, p->bundle.n_channels);
         myo_rounds_skip(&p->rounds, n_samples);
         p->voluntary.last_left = 0;
     }

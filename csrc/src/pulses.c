@@ -86,8 +86,7 @@ myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int
     /* A spike rings, so only a bend late in its bridge is another pulse. */
     const bool pulse = n_bent >= config->quorum && 3 * f->age >= 2 * config->bridge_samples;
     if (pulse && !f->bridging) {
-        /* The last row may have a spike's foot that was too low to see. */
-        memcpy(held, before, n * sizeof *row);
+        memcpy(held, last, n * sizeof *row);
     }
     memcpy(before, last, n * sizeof *row);
     memcpy(last, row, n * sizeof *row);
@@ -106,4 +105,12 @@ myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int
     f->usual += sum / n - (f->n_seen < USUAL_ROWS ? 0 : f->usual / USUAL_ROWS);
     f->n_seen += f->n_seen < USUAL_ROWS;
     return MYO_ROW_CLEAN;
+}
+
+void myo_finder_cross(const myo_finder *f, uint32_t part, uint32_t whole, int32_t *row,
+                      uint32_t n) {
+    const int32_t *last = f->rows, *held = last + 2 * n;
+    for (uint32_t c = 0; c < n; c++) {
+        row[c] = held[c] + (last[c] - held[c]) * (int32_t)part / (int32_t)whole;
+    }
 }

@@ -58,6 +58,7 @@ myo_status myo_self_test(myo_pipeline *p, uint32_t *digest) {
         myo_results results = {0};
         for (uint32_t r = 0; r < n_rows; r++) {
             fill_row(p, first + r, &seed, p->rows + r * myo_width(p->bundle.n_channels));
+            myo_blank_row(p, r);
         }
         if (2 * first >= test->n_samples && first % (4 * TEST_ROWS) == 0) {
             myo_announce_pulse(p, first);

@@ -12,6 +12,7 @@ static void lay_out(myo_pipeline *p, const myo_bundle *bundle, myo_arena *arena)
     }
     if (bundle->rounds) {
         p->finder = myo_take(arena, myo_finder_size(bundle->n_channels), 1);
+        p->round_starts = myo_take(arena, MYO_KEPT_ROUNDS, sizeof *p->round_starts);
         myo_rounds_lay_out(&p->rounds, bundle, arena);
         myo_voluntary_lay_out(&p->voluntary, &p->rounds, arena);
         myo_evoked_lay_out(&p->evoked, bundle, arena);
@@ -99,8 +100,8 @@ void myo_pipeline_reset(myo_pipeline *p) {
     myo_window_start(&p->window);
     myo_reset_decoders(p);
     p->sample = p->evoked.unfit_until = 0;
-    p->last_round = -1;
-    p->voluntary.last_left = 0;
+    p->n_rounds = p->waiting_pulses = p->voluntary.last_left = p->n_waiting = 0;
+    memset(p->kinds, MYO_ROW_CLEAN, sizeof p->kinds);
     p->settling = bundle->span;
     p->blanked = p->clipped = 0;
 }
@@ -126,20 +127,26 @@ void myo_announce_pulse(myo_pipeline *p, int64_t sample) {
     }
 }
 
-int64_t myo_last_round(const myo_pipeline *p) {
-    return p->last_round;
+int64_t myo_round_start(const myo_pipeline *p, uint32_t back) {
+    return back < p->n_rounds && back < MYO_KEPT_ROUNDS
+               ? p->round_starts[(p->n_rounds - 1 - back) % MYO_KEPT_ROUNDS]
+               : -1;
+}
+
+static size_t with_waiting(const myo_pipeline *p, size_t n_samples) {
+    return n_samples + (p->bundle.finder ? MYO_MOST_WAITING : 0);
 }
 
 size_t myo_max_spikes(const myo_pipeline *p, size_t n_samples) {
-    return p->bundle.n_units * (n_samples / p->bundle.detector->refractory + 1);
+    return p->bundle.n_units * (with_waiting(p, n_samples) / p->bundle.detector->refractory + 1);
 }
 
 size_t myo_max_windows(const myo_pipeline *p, size_t n_samples) {
-    return p->bundle.features ? n_samples / p->bundle.features->hop + 1 : 0;
+    return p->bundle.features ? with_waiting(p, n_samples) / p->bundle.features->hop + 1 : 0;
 }
 
 int64_t myo_sample_count(const myo_pipeline *p) {
-    return p->sample;
+    return p->sample + p->n_waiting;
 }
 
 uint64_t myo_blanked_count(const myo_pipeline *p) {

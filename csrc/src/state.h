@@ -12,6 +12,8 @@
 #include "voluntary.h"
 #include "window.h"
 
+enum { MYO_MOST_WAITING = 64 };
+
 struct myo_pipeline {
     myo_bundle bundle;
     const myo_kernel *kernel;
@@ -23,6 +25,11 @@ struct myo_pipeline {
 
     void *artefact_state;
     myo_finder *finder;
+    uint32_t n_waiting;            /* samples taken but not processed, since they are in a bridge */
+    uint64_t waiting_pulses;       /* a bit for each of those that starts a pulse */
+    uint8_t kinds[MYO_CHUNK_ROWS]; /* a myo_row_kind for each of `rows` */
+    int64_t *round_starts;         /* a ring */
+    uint64_t n_rounds;
     myo_rounds rounds;
     myo_voluntary voluntary;
     myo_evoked evoked;
@@ -43,12 +50,18 @@ struct myo_pipeline {
     uint8_t *arrays;
     size_t array_bytes;
 
-    int64_t sample, last_round;
+    int64_t sample;
     uint32_t settling; /* samples until the separation filters are clear of the last gap */
     uint64_t blanked, clipped;
 };
 
 void myo_reset_decoders(myo_pipeline *pipeline);
+
+/* Blank the artefacts in one row of counts, if the bundle does that, and note its kind. */
+void myo_blank_row(myo_pipeline *pipeline, size_t row);
+
+/* As myo_skip, for the stages that follow the intake. */
+void myo_skip_rows(myo_pipeline *pipeline, uint32_t n_samples);
 
 /* Process the first n_rows of `rows`, which hold counts, and add to `results`. */
 void myo_process_rows(myo_pipeline *pipeline, size_t n_rows, myo_results *results);

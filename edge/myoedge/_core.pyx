@@ -319,8 +319,9 @@ cdef class Pipeline:
         return myo_blanked_count(self._pipeline)
 
     @property
-    def _last_round(self):
-        return myo_last_round(self._pipeline)
+    def _round_starts(self):
+        """Of the recent rounds of pulses, rising, and led by -1 for each that there was not."""
+        return [myo_round_start(self._pipeline, back) for back in range(MYO_KEPT_ROUNDS, -1, -1)]
 
     @property
     def clipped(self):

@@ -96,6 +96,7 @@ cdef extern from "myo/bundle.h" nogil:
 cdef extern from "myo/pipeline.h" nogil:
     enum:
         MYO_CHANNEL_FLAT, MYO_CHANNEL_SATURATED, MYO_CHANNEL_NOISY, MYO_CHANNEL_SHORTED
+        MYO_KEPT_ROUNDS
 
     ctypedef struct myo_pipeline:
         pass
@@ -134,7 +135,7 @@ cdef extern from "myo/pipeline.h" nogil:
     void myo_keep_checks(myo_pipeline *pipeline, myo_window_check *checks, size_t room)
     myo_window_state myo_interference(const myo_pipeline *pipeline)
     void myo_announce_pulse(myo_pipeline *, int64_t)
-    int64_t myo_last_round(const myo_pipeline *)
+    int64_t myo_round_start(const myo_pipeline *, uint32_t)
     void myo_vouch(myo_pipeline *, bint)
     myo_status myo_set_filters(myo_pipeline *, uint32_t, const int16_t *, const uint8_t *)
     void myo_skip(myo_pipeline *pipeline, uint32_t n_samples)

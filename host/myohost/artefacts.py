@@ -106,7 +106,7 @@ class Cancellation(Artefacts):
         InputError: A setting is out of range.
     """
 
-    blank_ms: float = 3.0
+    blank_ms: float = 2.5
     template_ms: float = 48.0
     threshold_uv: float = 125.0
     memory: int = 8
@@ -151,14 +151,12 @@ class Prepared:
     Attributes:
         clean: As `remove_artefacts` gives it.
         conditioning: The filters that it calls for by itself.
-        bridged: As a `Cancellation` gives it to the filters, if that finds pulses.
-        pulses: The rows at which it does.
+        pulses: The rows at which a `Cancellation` finds pulses.
     """
 
     raw: Recording
     clean: Recording
     conditioning: Conditioning
-    bridged: Recording | None = None
     pulses: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, np.int64))
 
 
@@ -171,8 +169,7 @@ def prepare(recording: Recording, artefacts: Artefacts | None) -> Prepared:
         blanking = Artefacts(
             threshold_uv=artefacts.threshold_uv, channel_share=artefacts.channel_share
         )
-        bridged = bridge_artefacts(recording, artefacts)
-        return replace(prepare(recording, blanking), bridged=bridged, pulses=pulses)
+        return replace(prepare(recording, blanking), pulses=pulses)
     bridged = bridge_artefacts(recording, artefacts) if artefacts else recording
     conditioning = design_conditioning(bridged.emg, recording.fs)
     if artefacts is None or bridged is recording:

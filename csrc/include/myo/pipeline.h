@@ -13,6 +13,8 @@
 extern "C" {
 #endif
 
+#define MYO_KEPT_ROUNDS 64u
+
 #define MYO_CHANNEL_FLAT 1u /* or dead: far quieter than it can be */
 #define MYO_CHANNEL_SATURATED 2u
 #define MYO_CHANNEL_NOISY 4u /* or humming: far from what the other channels predict */
@@ -104,7 +106,11 @@ size_t myo_max_windows(const myo_pipeline *pipeline, size_t n_samples);
 
 /* Take n_samples x n_channels counts. Values beyond 24 bits saturate. Returns MYO_OK, or
  * MYO_ERROR_ROOM with nothing taken if an array of `results` or of myo_keep_checks has less room
- * than the two calls above ask for. */
+ * than the two calls above ask for.
+ *
+ * With a PULS section, the samples that a pulse clips wait for the first one after them, 64 at
+ * most. What ends among them may so come with the next call, and `filtered` and `sources` then
+ * repeat the row before. */
 myo_status myo_process_i16(myo_pipeline *pipeline, const int16_t *counts, size_t n_samples,
                            myo_results *results);
 myo_status myo_process_i32(myo_pipeline *pipeline, const int32_t *counts, size_t n_samples,
@@ -134,9 +140,9 @@ void myo_vouch(myo_pipeline *pipeline, bool clear);
  * bundle with a PULS section acts on it. */
 void myo_announce_pulse(myo_pipeline *pipeline, int64_t sample);
 
-/* Returns the sample at which the latest round of pulses began, or -1 if there has been none. Only
- * a bundle with a PULS section has rounds. */
-int64_t myo_last_round(const myo_pipeline *pipeline);
+/* Returns the sample at which a recent round of pulses began: the latest for `back` 0, and so on to
+ * MYO_KEPT_ROUNDS - 1. -1 if there is none. Only a bundle with a PULS section has rounds. */
+int64_t myo_round_start(const myo_pipeline *pipeline, uint32_t back);
 
 /* Account for lost samples. The timeline moves on, features are corrected for the gap, and no
  * discharge is reported from a filter that straddles it. Windows that end in it are dropped. */

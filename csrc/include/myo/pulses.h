@@ -43,9 +43,15 @@ void myo_finder_reset(myo_finder *finder, uint32_t n_channels);
 void myo_finder_expect(myo_finder *finder, uint32_t n_samples);
 
 /* Takes one sample of every channel, within [-2^23, 2^23), and returns what it is. Unless it is
- * clean, it is replaced by a row from just before the pulse. */
+ * clean, it is replaced by the last clean one. */
 myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *finder, int32_t *row,
                              uint32_t n_channels);
+
+/* Writes the row that lies part / whole of the way from the last clean row before a bridge to the
+ * latest one taken. Once a clean row has ended the bridge, such rows cross it without a step.
+ * 0 <= part <= whole <= 127. */
+void myo_finder_cross(const myo_finder *finder, uint32_t part, uint32_t whole, int32_t *row,
+                      uint32_t n_channels);
 
 #ifdef __cplusplus
 }

@@ -19,7 +19,7 @@ Segment = Sequence[NDArray[Any] | int]
 """Blocks of counts in order, with the number of samples lost wherever there is a gap."""
 
 _CLEAR_SHARE = 1 / 3  # of the units that have discharged of late
-_SHORTEST_ROUND_S, _LONGEST_ROUND_S = 0.008, 0.05
+_LONGEST_ROUND_S = 0.05
 _COUNT = struct.Struct("<I")
 
 
@@ -72,7 +72,6 @@ class Solver:
         # The core's own front end, so that the solver sees the signal that the filters do.
         self._front = Pipeline(seal(chain.select([]), {}))
         self._blanks = chain.artefacts is not None
-        self._shortest_round = max(int(_SHORTEST_ROUND_S * bundle.fs), 1)
         self._fitters, first = [], 0
         for bank in chain.banks:
             own = chain.thresholds[first : first + len(bank.filters)]
@@ -102,17 +101,14 @@ class Solver:
         """The rows, and for each how many samples ago its round of pulses began, or else -1."""
         front = self._front
         rows, samples = [np.zeros((0, front.n_channels), np.int32)], [np.zeros(0, np.int64)]
-        rounds = [front._last_round]
         for lost, parts in groupby(segment, lambda part: isinstance(part, int)):
             if lost:
                 front.skip(sum(cast(Iterable[int], parts)))
                 continue
             counts = np.concatenate(list(parts))
             samples.append(front.n_samples + np.arange(len(counts)))
-            for first in range(0, len(counts), self._shortest_round):
-                rows.append(front._trace(counts[first : first + self._shortest_round], "filtered"))
-                rounds.append(front._last_round)
-        times = np.concatenate(samples)
+            rows.append(front._trace(counts, "filtered"))
+        times, rounds = np.concatenate(samples), front._round_starts
         starts = np.array(rounds)[np.searchsorted(rounds, times, side="right") - 1]
         pulsed = (starts >= 0) & (times - starts < _LONGEST_ROUND_S * front.fs)
         return np.concatenate(rows), np.where(pulsed, times - starts, -1)

@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from myoedge.internal.chain import Input
-from myoedge.internal.core import FORMAT, pack
+from myoedge import Pipeline, to_counts
+from myoedge.internal.chain import Chain, Input
+from myoedge.internal.core import FORMAT, pack, seal, trace
 from myoedge.internal.toeplitz import Whitener, covariance_of, lag_sums, ridge_for
 from myohost.artefacts import Cancellation, Prepared, finder_section
 from myohost.conditioning import Conditioning, condition
@@ -54,29 +55,35 @@ def plain_signal(each: Prepared, conditioning: Conditioning) -> tuple[NDArray[np
 
 
 def stimulated_products(
-    recordings: Sequence[Prepared], conditioning: Conditioning, n_taps: int, lag: int
+    recordings: Sequence[Prepared], chain: Chain, n_taps: int, lag: int
 ) -> NDArray[np.float64] | None:
-    """The weighted lag products of the trains, as the units' filters see them; None without any."""
-    sums, n_rows, after = np.zeros(()), 0, round(_AFTER_S * conditioning.fs)
+    """The weighted lag products of the trains as `chain` filters them, in microvolts, or None."""
+    sums, n_rows = np.zeros(()), 0
     for each in recordings:
-        if each.bridged is not None:
-            rows = np.arange(each.raw.n_samples)
+        if len(each.pulses):
+            pipeline = Pipeline(seal(chain, {}))
+            step_uv, after = pipeline.bundle.uv_per_count, round(_AFTER_S * pipeline.fs)
+            filtered = trace(pipeline, to_counts(each.raw.emg, step_uv), "filtered")
+            rows = np.arange(len(filtered))
             latest = each.pulses[np.searchsorted(each.pulses, rows, side="right") - 1]
             within = (rows >= latest) & (rows < latest + after)
             # An edge would look like noise on every tap.
             taper = np.convolve(within, np.hanning(after) / np.hanning(after).sum(), "same")
-            signal = condition(each.bridged.emg, conditioning) * taper[:, None]
+            signal = filtered * (taper * step_uv / 2**chain.input.gain_shift)[:, None]
             sums, n_rows = sums + lag_sums(signal, n_taps, lag), n_rows + int(within.sum())
     return _WEIGHT * sums / n_rows if n_rows else None
 
 
 def against_stimulation(
-    filters: Sequence[Filter], recordings: Sequence[Prepared], conditioning: Conditioning
+    filters: Sequence[Filter],
+    recordings: Sequence[Prepared],
+    conditioning: Conditioning,
+    chain: Chain,
 ) -> list[Filter]:
     """The same units, with filters that also cancel the stimulation in `recordings`."""
     solved = list(filters)
     for n_taps, lag in {(len(item.weights), item.lag) for item in filters}:
-        evoked = stimulated_products(recordings, conditioning, n_taps, lag)
+        evoked = stimulated_products(recordings, chain, n_taps, lag)
         if evoked is None:
             break
         plain, n_rows = np.zeros_like(evoked), 0

@@ -9,6 +9,7 @@ from myoedge.stimulation import parse_rig
 from myohost._demo.loop import rig_text
 from myohost._demo.rehearsal import rehearse
 from myohost.recording import Recording
+from myohost.simulation import _person
 from myohost.training._models import score
 
 BLOCK_S = 0.008
@@ -66,11 +67,17 @@ def ramps(repetitions, fs, hold_s=1.0):
     return np.repeat(np.interp(times_s % period_s, knots_s, [0, 1, 1, 0]), block)
 
 
+def as_made(effort, person):
+    """A person's idea of the usual effort is off by a factor, which differs between sittings."""
+    return effort * person._goal[CLOSE - 1] / _person._EFFORT
+
+
 def record_ramps(person, effort):
     block = round(BLOCK_S * person.fs)
     emg = np.concatenate([person.read(block, CLOSE, each) for each in effort[::block].tolist()])
+    target = as_made(effort, person)[:, None]
     return Recording(
-        emg, person.fs, uv_per_count=person.uv_per_count, target=effort[:, None], grids=person.grids
+        emg, person.fs, uv_per_count=person.uv_per_count, target=target, grids=person.grids
     )
 
 
@@ -83,7 +90,8 @@ def follow(bundle, person, effort, *, rate_hz=20, connected=True):
     """Proportional control of closing the hand."""
     rig = parse_rig(rig_text("emulator", rate_hz))
     rig = replace(rig, channels=(replace(rig.channels[CLOSE - 1], outputs=(0,)),))
-    return _run(bundle, rig, person, np.full(len(effort), CLOSE), effort, connected)
+    run = _run(bundle, rig, person, np.full(len(effort), CLOSE), effort, connected)
+    return replace(run, effort=as_made(effort, person))
 
 
 def _run(bundle, rig, person, intent, effort, connected):

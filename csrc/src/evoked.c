@@ -3,9 +3,8 @@
 enum {
     MUTED_MS = 60,
     HIT = 32,
-    LOCKED = 70,     /* within a row either way: three hits of late, which chance gives 1 in 100 */
-    FADE_SHIFT = 4,  /* so hits last about 16 rounds */
-    MUTED_ONE_IN = 4 /* of the units, and the counts no longer show the will */
+    LOCKED = 70,    /* within a row either way: three hits of late, which chance gives 1 in 100 */
+    FADE_SHIFT = 4, /* so hits last about 16 rounds */
 };
 
 void myo_evoked_lay_out(myo_evoked *e, const myo_bundle *bundle, myo_arena *arena) {
@@ -19,7 +18,6 @@ const int32_t *myo_evoked_screen(myo_evoked *e, const myo_detector *detector,
                                  int64_t sample) {
     const myo_bundle *bundle = e->bundle;
     const bool pulsed = rounds->ring[rounds->open].pulsed;
-    uint32_t n_muted = 0;
     for (size_t slot = 0; slot < bundle->n_units; slot++) {
         myo_evoked_unit *unit = &e->units[slot];
         const myo_centroid *spike = &bundle->units[slot].spike;
@@ -35,10 +33,6 @@ const int32_t *myo_evoked_screen(myo_evoked *e, const myo_detector *detector,
         }
         unit->above = above;
         e->sources[slot] = muted || (above && unit->locked) ? 0 : sources[slot];
-        n_muted += muted;
-    }
-    if (MUTED_ONE_IN * n_muted > bundle->n_units && bundle->features) {
-        e->unfit_until = sample + bundle->features->hop * bundle->features->n_hops;
     }
     return e->sources;
 }

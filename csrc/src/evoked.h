@@ -18,7 +18,6 @@ typedef struct myo_evoked {
     const myo_bundle *bundle;
     myo_evoked_unit *units; /* by slot */
     int32_t *sources;
-    int64_t unfit_until; /* windows that end before this sample lack too many units */
 } myo_evoked;
 
 void myo_evoked_lay_out(myo_evoked *evoked, const myo_bundle *bundle, myo_arena *arena);

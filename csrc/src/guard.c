@@ -16,10 +16,11 @@ enum {
     LEAST_MARGIN_Q8 = 150,
     AMPLE_MARGIN_Q8 = 850,
     MOST_DROP_Q8 = 200, /* under the usual level, or a movement has ended */
-    LEAST_RISE_Q8 = 230,
+    LEAST_RISE_Q8 = 282,
+    OVER_SURE_Q8 = 100,
     USUAL_CHECKS = 12,
     STARTING_CHECKS = 8,
-    WEAK_CHECKS = 60,
+    MOST_DOUBT = 180, /* 1.5 s under the firm level, or 4.5 s under the sure one */
     /* These only name a cause. A loose reference reaches all channels within about 15 %. */
     MOSTLY_COMMON_Q8 = 250,
     MOSTLY_PERIODIC_Q8 = 154,
@@ -307,17 +308,19 @@ static void age_trust(myo_guard *guard, uint32_t n_blocks) {
 /* Some of what pulses evoke is always left, a reflex above all. So under them a movement goes on
  * only until its level drops. A weak one is ended after a while, to show itself without pulses. */
 static bool goes_on(myo_guard *guard, const myo_guard_config *bounds, int32_t level) {
-    const int32_t doubt = (int32_t)guard->doubt + (level < bounds->firm_level ? 1 : -1);
-    guard->doubt = (uint32_t)myo_clamp(doubt, 0, WEAK_CHECKS);
-    return level >= guard->usual_level - MOST_DROP_Q8 && guard->doubt < WEAK_CHECKS;
+    const int32_t spare = myo_clamp(guard->latest.margin - AMPLE_MARGIN_Q8, 0, AMPLE_MARGIN_Q8);
+    const int32_t worth = level + spare / 4;
+    const int32_t step = worth < bounds->firm_level ? 3 : worth < bounds->sure_level ? 1 : -3;
+    guard->doubt = (uint32_t)myo_clamp((int32_t)guard->doubt + step, 0, MOST_DOUBT);
+    return level >= guard->usual_level - MOST_DROP_Q8 && guard->doubt < MOST_DOUBT;
 }
 
 /* It takes more to start: a full effort, or a clear rise over this train's own level, that lasts.
  */
 static bool starts(myo_guard *guard, const myo_guard_config *bounds, int32_t level) {
     const int32_t lacking = myo_clamp(AMPLE_MARGIN_Q8 - guard->latest.margin, 0, AMPLE_MARGIN_Q8);
-    const bool high =
-        level >= bounds->sure_level + lacking / 2 || level >= guard->usual_level + LEAST_RISE_Q8;
+    const bool high = level >= bounds->sure_level + OVER_SURE_Q8 + lacking / 2 ||
+                      level >= guard->usual_level + LEAST_RISE_Q8;
     guard->high_checks = high ? guard->high_checks + 1 : 0;
     return guard->high_checks >= STARTING_CHECKS;
 }

@@ -47,7 +47,7 @@ typedef struct myo_guard {
     uint32_t trusted_blocks; /* until those two run out */
     /* Under pulses: */
     int32_t usual_level;  /* of late, within this movement or this rest */
-    uint32_t doubt;       /* checks of a movement under the firm level, less those over it */
+    uint32_t doubt;       /* grows while a movement is weak */
     uint32_t high_checks; /* in a row, that speak for a start */
     uint16_t votes[MYO_WINDOW_ELECTRODES + 1];
     myo_window_state interference;

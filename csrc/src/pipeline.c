@@ -124,15 +124,17 @@ void myo_reset_decoders(myo_pipeline *p) {
     }
 }
 
-/* Both decoders see every window, so that either can take over without a break. Under pulses the
- * first one counts only for its units, and only while their filters fit. */
+/* Both decoders see every window, so that either can take over without a break. From a train's
+ * first pulse until its first round is measured there is nothing new, and the outputs stay. */
 static void run_decoders(myo_pipeline *p, bool pulsed) {
     const myo_bundle *bundle = &p->bundle;
-    const bool by_units = p->reads_units && p->sample >= p->evoked.unfit_until;
-    myo_decoder_step(&bundle->decoder, p->decoder_state, p->window.features, p->outputs);
-    if (bundle->pulsed_decoder.n_outputs) {
+    const bool standby = bundle->pulsed_decoder.n_outputs > 0;
+    int32_t *unused = p->outputs + bundle->n_outputs;
+    myo_decoder_step(&bundle->decoder, p->decoder_state, p->window.features,
+                     standby && (pulsed || p->rounds.active) ? unused : p->outputs);
+    if (standby) {
         myo_decoder_step(&bundle->pulsed_decoder, p->pulsed_decoder_state, p->window.features,
-                         p->outputs + (pulsed && !by_units ? 0 : bundle->n_outputs));
+                         pulsed ? p->outputs : unused);
     }
 }
 

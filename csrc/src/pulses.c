@@ -67,6 +67,18 @@ static int32_t limit_of(const myo_finder_config *config, const myo_finder *f) {
     return limit > wave ? limit : wave;
 }
 
+/* An amplifier that recovers slowly stays at its rail for longer. A few such channels count. */
+static bool at_rail(const myo_finder_config *config, const myo_finder *f, const int32_t *row,
+                    uint32_t n) {
+    const int32_t *last = f->rows, *held = last + 2 * n;
+    uint32_t n_stuck = 0;
+    for (uint32_t c = 0; c < n; c++) {
+        n_stuck += row[c] == last[c] &&
+                   myo_magnitude(row[c] - held[c]) >= STRONG_OVER_THRESHOLD * config->threshold;
+    }
+    return 4 * n_stuck >= config->quorum;
+}
+
 myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int32_t *restrict row,
                              uint32_t n) {
     int32_t *restrict last = f->rows, *restrict before = last + n, *restrict held = before + n;
@@ -76,13 +88,13 @@ myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int
     f->age += f->age < NEVER;
     const int32_t limit = limit_of(config, f);
     f->expected_for -= f->expected_for > 0;
-    uint32_t sum = 0, n_bent = 0, n_stuck = 0;
+    uint32_t sum = 0, n_bent = 0;
     for (uint32_t c = 0; c < n; c++) {
         const int32_t bend = (int32_t)myo_magnitude(row[c] - 2 * last[c] + before[c]);
         sum += (uint32_t)(bend < BEND_MAX ? bend : BEND_MAX);
         n_bent += bend >= limit;
-        n_stuck += (row[c] == last[c]) & (row[c] != 0);
     }
+    const bool railed = f->bridging && f->age < config->wave_samples && at_rail(config, f, row, n);
     /* A spike rings, so only a bend late in its bridge is another pulse. */
     const bool pulse = n_bent >= config->quorum && 3 * f->age >= 2 * config->bridge_samples;
     if (pulse && !f->bridging) {
@@ -94,9 +106,7 @@ myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int
         f->period = f->age;
         f->age = f->spike = 0;
     }
-    /* An amplifier that recovers slowly stays at its rail for longer. */
-    f->bridging = f->age < config->bridge_samples ||
-                  (f->bridging && n_stuck >= config->quorum && f->age < config->wave_samples);
+    f->bridging = f->age < config->bridge_samples || railed;
     if (f->bridging) {
         f->spike = sum / n > f->spike ? sum / n : f->spike;
         memcpy(row, held, n * sizeof *row);

@@ -67,9 +67,6 @@ myo_status myo_pipeline_init(myo_pipeline **pipeline, void *memory, size_t size,
     p->kernel = kernel;
     p->full_scale = chosen.full_scale;
     p->frozen = chosen.frozen_thresholds;
-    for (size_t i = 0; bundle->n_outputs && i < bundle->decoder.header->n_inputs; i++) {
-        p->reads_units |= bundle->decoder.inputs[i].feature < bundle->n_units;
-    }
     p->arrays = arena.base + arena.used;
     lay_out(p, &p->bundle, &arena);
     p->array_bytes = (size_t)(arena.base + arena.used - p->arrays);
@@ -99,7 +96,7 @@ void myo_pipeline_reset(myo_pipeline *p) {
     myo_detector_start(&p->detector, p->frozen);
     myo_window_start(&p->window);
     myo_reset_decoders(p);
-    p->sample = p->evoked.unfit_until = 0;
+    p->sample = 0;
     p->n_rounds = p->waiting_pulses = p->voluntary.last_left = p->n_waiting = 0;
     memset(p->kinds, MYO_ROW_CLEAN, sizeof p->kinds);
     p->settling = bundle->span;

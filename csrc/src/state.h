@@ -40,12 +40,11 @@ struct myo_pipeline {
     myo_detector detector;
     myo_window window;
     void *decoder_state, *pulsed_decoder_state;
-    bool reads_units; /* the decoder does */
 
     int32_t *rows;            /* one chunk, padded: counts, then the filtered signal */
     int32_t *sources;         /* one chunk */
     uint16_t *fired;          /* one sample */
-    int32_t *outputs;         /* one window; then the same from the decoder for pulses */
+    int32_t *outputs;         /* one window; then room for the decoder that is not heard */
     myo_window_check *checks; /* one chunk: the guard's view at each row */
     uint8_t *arrays;
     size_t array_bytes;

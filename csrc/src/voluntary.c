@@ -10,7 +10,7 @@ enum {
     SHOWN_OF_8 = 5,    /* rows that give the amplitude */
     QUIETEST_OF_8 = 2, /* and the evidence */
     /* Each past round takes up as much of the will as this many rows hold, at 1 ms apart. */
-    ABSORBED_Q8 = 700,
+    ABSORBED_Q8 = 480,
 };
 
 void myo_voluntary_lay_out(myo_voluntary *v, const myo_rounds *rounds, myo_arena *arena) {

@@ -106,7 +106,7 @@ class Cancellation(Artefacts):
         InputError: A setting is out of range.
     """
 
-    blank_ms: float = 2.5
+    blank_ms: float = 2.0
     template_ms: float = 48.0
     threshold_uv: float = 125.0
     memory: int = 8

@@ -190,8 +190,8 @@ typedef struct myo_guard_config {
     int16_t rest_slope;       /* amplified rest has this slope or more, and motion less */
     uint16_t lasting_windows; /* how many more withheld windows than others are interference */
     uint16_t recent_checks; /* a window is also rest if its last so many checks are; 0 for never */
-    int16_t firm_level;     /* under pulses, a weaker movement is ended after a while */
-    int16_t sure_level;     /* and one this strong may start */
+    int16_t firm_level;     /* under pulses, a weaker movement is soon ended */
+    int16_t sure_level;     /* and one this strong is not */
 } myo_guard_config;
 
 /* TEST. */

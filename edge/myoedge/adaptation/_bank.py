@@ -22,6 +22,7 @@ _LOUDER_MEMORY = 3.0  # times the present signal at most, so that what was loud 
 _PRIOR_DISCHARGES = 150.0  # that the present MUAP is worth
 _LEAK = 0.02  # of the way back to the trained MUAP, beside each step towards the live one
 _LEAST_HEIGHT, _MOST_HEIGHT = 0.7, 2.0
+_LEAST_PULSED_HEIGHT = 0.62  # a bridge takes a part of many MUAPs
 _LEAST_SIL = 0.85
 _LEVELS = (0.6, 1.2)  # bounds of a unit's peak height, which is 1 if its MUAP is exact
 _CLEAR_SIL, _RATES_HZ = 0.88, (5.0, 40.0)  # of a unit that is beyond doubt
@@ -153,7 +154,8 @@ class BankFitter:
         )
         peaks = _peaks(np.asarray(sources), self._gap)
         heights = np.where(peaks, sources, 0)
-        fired = heights > _LEAST_HEIGHT * self._levels()
+        least = np.where(ages < 0, _LEAST_HEIGHT, _LEAST_PULSED_HEIGHT)
+        fired = heights > least[:, None] * self._levels()
         peaks &= ~_evoked(fired, ages, round(_LOCKED_S * self._fs))
         fired &= peaks
         pulses, noise = np.square(heights, dtype=float), peaks & ~fired

@@ -15,7 +15,7 @@ from myohost.conditioning import Conditioning, condition
 from myohost.quantise._banks import Filter
 
 _STRIDE_S = 0.001
-_WEIGHT = 0.25  # of the stimulated signal's covariance, beside the plain one's 1
+_WEIGHT = 0.05  # of the stimulated signal's covariance, beside the plain one's 1
 _AFTER_S = 0.05  # of a pulse, that count as stimulated
 
 

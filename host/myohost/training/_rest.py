@@ -16,6 +16,7 @@ _LEAST_CONTRAST = 1.0  # of the loudest windows over those, or no rest was recor
 _MOVING = 0.15  # of a target's range from rest
 _NEAR_ZERO = 0.03  # likewise
 _GATE = (0.2, 0.6)  # over rest: halfway to the weakest movement, within these
+_PULSED_GATE = 0.35  # at most, since there the core asks much more of a start
 _CALM = 1.25
 _RARE = 0.005
 _MORE_LEVEL, _LESS_SPREAD, _LESS_SLOPE = 2.0, 0.75, 0.6
@@ -86,7 +87,8 @@ def learn_rest(windows: Windows) -> Rest:
         rest |= {name: rest[name] - 2 * _REST_BAND for name in ("level", "spread")}
     louder = alive & (level > rest["level"] + _GATE[0])
     moving = next(each for each in (moving & louder, louder, alive) if each.any())
-    bounds = _bounds({name: values[moving] for name, values in seen.items()}, rest)
+    gate = _PULSED_GATE if windows.pulsed[rows].all() else _GATE[1]
+    bounds = _bounds({name: values[moving] for name, values in seen.items()}, rest, gate)
     active = (level > bounds["quiet_level"]) & (seen["spread"] > bounds["quiet_spread"])
     kinds = truth[moving] if truth.ndim == 1 else np.zeros(moving.sum())
     levels = [level[moving][kinds == kind] for kind in np.unique(kinds)]
@@ -102,7 +104,7 @@ def _target_at_rest(truth: Array, quiet: Array) -> Array:
     return np.where(touches, 0.0, np.median(truth[quiet], axis=0))
 
 
-def _bounds(moving: dict[str, Array], rest: dict[str, float]) -> dict[str, float]:
+def _bounds(moving: dict[str, Array], rest: dict[str, float], gate: float) -> dict[str, float]:
     """Margins are wide, so that a harder effort, another gesture or another day still fits."""
     level = moving["level"]
 
@@ -122,8 +124,8 @@ def _bounds(moving: dict[str, Array], rest: dict[str, float]) -> dict[str, float
     # With few channels, or one that dominates, the spread does not tell movement from rest.
     spreads = halfway("spread") >= _GATE[0]
     return {
-        "quiet_level": rest["level"] + np.clip(halfway("level"), *_GATE),
-        "quiet_spread": rest["spread"] + min(halfway("spread"), _GATE[1]) if spreads else -np.inf,
+        "quiet_level": rest["level"] + np.clip(halfway("level"), _GATE[0], gate),
+        "quiet_spread": rest["spread"] + min(halfway("spread"), gate) if spreads else -np.inf,
         "calm_level": rest["level"] + _CALM,
         "most_level": most(level) + _MORE_LEVEL,
         "least_spread": least(moving["spread"] - level) - _LESS_SPREAD,

@@ -49,7 +49,7 @@ def script(fs: float) -> NDArray[np.int64]:
     return np.repeat(intents, [BLOCK * round(span_s * fs / BLOCK) for span_s in spans_s])
 
 
-def rig_text(port: str, rate_hz: float = 20) -> str:
+def rig_text(port: str, rate_hz: float = 35) -> str:
     """One stimulator channel for each of a `Person`'s gestures."""
     channels = [_CHANNEL.format(index=i, gesture=i + 1, name=GESTURES[i + 1]) for i in range(2)]
     head = "# For the simulated person only. A real person's limits are set by a clinician.\n"

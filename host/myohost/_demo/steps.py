@@ -80,7 +80,7 @@ def _close_on_a_board(
 def _close_in_this_process(
     folder: Path, bundle: Bundle, person: Person, progress: Progress
 ) -> tuple[Session, dict[str, str]]:
-    """The core gives the same bits from a file, so a run on the loop's EMG leaves its tables."""
+    """The core finds the same pulses in a file, so a run on the loop's EMG leaves its tables."""
     progress("Closing the loop", 0.0)
     done = rehearse(bundle, parse_rig(rig_text("emulator")), person, script(person.fs), BLOCK)
     signals = Recording(emg=done.session.emg, fs=person.fs, true_spikes=person.true_spikes)

@@ -1,9 +1,11 @@
 """A small bundle and a signal that it decodes, in milliseconds and without a decomposition."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
 
+from myoedge.bundle import seal
 from myohost.conditioning import Conditioning, condition
 from myohost.quantise import Features, build_bundle
 from myohost.recording import Recording
@@ -62,3 +64,9 @@ def toy_bundle(recording=None, **options):
 
 def counts_of(recording):
     return np.rint(recording.emg / UV_PER_COUNT).astype(np.int16)
+
+
+def unguarded(bundle, **changes):
+    """Without the guard, and with these other changes to its chain."""
+    chain = replace(bundle._chain, guard=None, pulsed_guard=None, **changes)
+    return seal(chain, bundle.metadata)

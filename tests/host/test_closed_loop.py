@@ -1,14 +1,12 @@
 """A simulated person, the C core, the governor and an emulated stimulator, in simulated time."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 from benchmarks._loop import close_loop, script
-from myoedge.bundle import seal
 from myohost.simulation import Person, simulate_gestures
 from myohost.training import TrainingOptions, train
+from tests.edge.bundles import unguarded
 
 
 def person(trial):
@@ -56,7 +54,7 @@ def test_a_bundle_trained_during_stimulation_finds_the_mains_and_works():
 @pytest.mark.slow
 def test_without_artefact_removal_or_the_guard_the_m_wave_sustains_stimulation():
     guarded = trained(artefacts=None).bundle
-    bare = seal(replace(guarded._chain, electrodes=None, guard=None), guarded.metadata)
+    bare = unguarded(guarded, electrodes=None)
     assert loop(bare).delays_s()[1].max() > 0.9
     assert loop(guarded).delays_s()[1].max() <= 0.4
 

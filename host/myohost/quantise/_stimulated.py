@@ -38,8 +38,10 @@ def pulses_section(
     fs, n_channels = source.rate_millihz / 1e3, len(source.channel_used)
     stride = _stride(fs)
     n_rows = np.clip(round(settings.template_ms * fs / 1e3 / stride), 1, FORMAT.max_round_rows)
-    sizes = [np.sqrt(np.square(each).sum(axis=0) / max(len(each), 1)) for each in (rows, changes)]
-    gains = sizes[0] / np.maximum(sizes[1], 1e-9) * 2.0 ** (source.gain_shift - FORMAT.round_shift)
+    used = np.array(source.channel_used)
+    sizes = [np.sqrt(np.square(each[:, used]).mean()) for each in (rows, changes)]
+    gain = sizes[0] / max(sizes[1], 1e-9) * 2.0 ** (source.gain_shift - FORMAT.round_shift)
+    gains = np.full(n_channels, gain)
     return (
         finder_section(settings, fs, n_channels, source.femtovolts_per_count / 1e9)
         + pack("rounds", stride=stride, n_rows=n_rows, n_past=round(settings.memory))

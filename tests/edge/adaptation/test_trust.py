@@ -1,7 +1,6 @@
 """The guard passes another muscle only on the solver's recent word."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from benchmarks import adaptation as benchmark
 from myoedge import Pipeline, to_counts
 from myoedge.adaptation import Adaptation
 from myoedge.adaptation.internal import Update, drive
-from myoedge.bundle import seal
+from tests.edge.bundles import unguarded
 
 
 @pytest.fixture
@@ -73,5 +72,5 @@ def test_an_old_update_does_not_vouch(bundle, counts):
 
 
 def test_a_bundle_without_a_guard_adapts(bundle, counts):
-    bare = seal(replace(bundle._chain, electrodes=None, guard=None), bundle.metadata)
+    bare = unguarded(bundle, electrodes=None)
     assert len(Adaptation(Pipeline(bare)).process(counts).spikes)

@@ -9,11 +9,11 @@ from benchmarks._disturbances import DISTURBANCES
 from benchmarks.interference import asking_at_rest, asks, disturbed, withheld_movement
 from myobridge.stimulators import P24Emulator
 from myoedge import Pipeline, kernels, to_counts
-from myoedge.bundle import seal
 from myoedge.live import RunSummary
 from myoedge.stimulation import Stimulation, parse_rig, read_log
 from myohost import apply_bundle
 from myohost.formats import write_recording
+from tests.edge.bundles import unguarded
 from tests.edge.stimulation.bench import MINIMAL
 
 CAUSES = ("reference", "mains", "motion", "gain")
@@ -52,7 +52,7 @@ def test_a_disturbance_at_rest_asks_for_nothing(case, kind):
 def test_without_the_guard_it_would(muscle, hand, kind):
     shares = []
     for case in (muscle, hand):
-        bare = seal(replace(case.bundle._chain, guard=None), case.bundle.metadata)
+        bare = unguarded(case.bundle)
         rest = disturbed(case.rest, kind, 4, np.random.default_rng(1))
         shares.append(asks(bare, apply_bundle(bare, rest).outputs).mean())
     assert max(shares) > 0.1
@@ -117,7 +117,7 @@ def test_interference_does_not_end_while_nothing_can_be_seen(hand):
     pipeline.process(counts)
     hop = hand.bundle.hop_samples
     for _ in range(40):
-        pipeline.skip(8 * hop - 1 - pipeline.n_samples % hop)
+        pipeline.skip(2 * hand.bundle.window_samples - 1 - pipeline.n_samples % hop)
         assert list(pipeline.process(counts[-2:]).reasons) == ["starved"]
     assert pipeline.interference == "reference"
 

@@ -61,7 +61,7 @@ def test_without_rest_the_weakest_effort_stands_in_and_training_says_so():
 
 
 def test_training_fails_a_decoder_that_moves_on_silence(monkeypatch):
-    monkeypatch.setattr(_rest.Rest, "guarded", lambda rest, bundle: bundle)
+    monkeypatch.setattr(_rest.Rest, "guard", lambda rest, bundle: None)
     training = train(simulate(12, drive=RAMPS, **SMALL))
     assert not training.summary.fit_to_flash
     assert "Silence does not decode as rest" in Bundle(training.bundle.data).unfit

@@ -145,7 +145,11 @@ def added_time(case, block):
     """Over the same chain without the electrode check, the guard and the second high-pass."""
     chain = case.bundle._chain
     plain = replace(
-        chain, electrodes=None, guard=None, biquads_q30=np.delete(chain.biquads_q30, 1, axis=0)
+        chain,
+        electrodes=None,
+        guard=None,
+        pulsed_guard=None,
+        biquads_q30=np.delete(chain.biquads_q30, 1, axis=0),
     )
     counts = to_counts(case.moving[0].emg[:20480], case.bundle.uv_per_count)
     pipelines, best = [Pipeline(seal(plain, {})), Pipeline(case.bundle)], [np.inf, np.inf]

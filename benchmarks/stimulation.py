@@ -159,30 +159,37 @@ def watched(bundle, emg):
     return outputs, pipeline.interference, np.flatnonzero(pipeline.channel_flags).tolist()
 
 
-def guarded(seed, cache):
-    """Each disturbance starts 1 s into a train, in a relaxed person and in one who moves."""
+def guarded(bundle, person, rate_hz, rng):
+    """Each disturbance starts 1 s into a train. The person moves on, or relaxes 0.5 s later."""
+    times_s, start = train_times(rate_hz, START_S, 5), round(2 * bundle.fs)
+
+    def acted(last_intent):
+        who = person()
+        first = impose(who, times_s, CURRENT_MA, [1], 2, 2.5).emg
+        return np.vstack([first, who.read(len(first), last_intent)])
+
+    relaxed, moving = acted(0), acted(2)
+    yield "nothing", watched(bundle, relaxed), watched(bundle, moving)
+    for name, disturb in DISTURBANCES.items():
+        # Gain would scale the pulses too, and the amplifier would then clip them.
+        for size in (0.2, 1, 4) if name != "gain" else ():
+            added = disturb(relaxed, bundle.fs, rng, size)
+            added[:start] = 0
+            yield name, watched(bundle, relaxed + added), watched(bundle, moving + added)
+    for failure in FAILURES:
+        channel = [rng.integers(bundle.n_channels)]
+        spoilt = [
+            np.vstack([emg[:start], fail(emg, channel, failure, bundle.fs, rng)[start:]])
+            for emg in (relaxed, moving)
+        ]
+        yield f"a {failure} electrode", *(watched(bundle, emg) for emg in spoilt)
+
+
+def guarded_person(seed, cache):
     bundle = train(simulate_gestures(person=Person(seed=seed)), cache=cache, jobs=1).bundle
     rng = np.random.default_rng(seed)
     for rate_hz in RATES_HZ:
-        times_s, start = train_times(rate_hz, START_S, 5, seed), round(2 * bundle.fs)
-        relaxed, moving = (
-            impose(Person(seed=seed, trial=2), times_s, CURRENT_MA, [1], intent, 5).emg
-            for intent in (0, 2)
-        )
-        yield "nothing", watched(bundle, relaxed), watched(bundle, moving)
-        for name, disturb in DISTURBANCES.items():
-            # Gain would scale the pulses too, and the amplifier would then clip them.
-            if name != "gain":
-                added = disturb(relaxed, bundle.fs, rng, 1.0)
-                added[:start] = 0
-                yield name, watched(bundle, relaxed + added), watched(bundle, moving + added)
-        for failure in FAILURES:
-            channel = [rng.integers(64)]
-            spoilt = [
-                np.vstack([emg[:start], fail(emg, channel, failure, bundle.fs, rng)[start:]])
-                for emg in (relaxed, moving)
-            ]
-            yield f"a {failure} electrode", *(watched(bundle, emg) for emg in spoilt)
+        yield from guarded(bundle, lambda: Person(seed=seed, trial=2), rate_hz, rng)
 
 
 def print_guard(found):
@@ -224,7 +231,7 @@ def main():
         if "pulses" in parts:
             print_pulses()
         if "guard" in parts:
-            print_guard(everyone(guarded))
+            print_guard(everyone(guarded_person))
 
 
 if __name__ == "__main__":

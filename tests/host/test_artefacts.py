@@ -3,8 +3,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from benchmarks.stimulation import read_tscs, true_pulses
 from myobridge.errors import InputError
-from myohost.artefacts import Artefacts, find_pulses, remove_artefacts
+from myohost.artefacts import Artefacts, Cancellation, find_pulses, remove_artefacts
 from myohost.formats import read_recording
 from myohost.recording import Recording
 from myohost.simulation import Person, simulate
@@ -28,9 +29,12 @@ TRAIN_S = np.arange(1, 3.99, 0.05)
 
 
 @pytest.mark.parametrize(("fs", "current_ma"), [(1000, 25), (2048, 4), (2048, 25), (10240, 4)])
-def test_every_pulse_is_found_once(fs, current_ma):
+@pytest.mark.parametrize("settings", [Artefacts(), Cancellation()])
+def test_every_pulse_is_found_once(fs, current_ma, settings):
     times_s = 0.5 + np.cumsum(np.random.default_rng(0).uniform(0.04, 0.06, 25))
-    found = find_pulses(during(times_s, intent=2, current_ma=current_ma, fs=fs, seconds=2))
+    found = find_pulses(
+        during(times_s, intent=2, current_ma=current_ma, fs=fs, seconds=2), settings
+    )
     assert found / fs == pytest.approx(times_s, abs=0.002)
 
 
@@ -38,6 +42,19 @@ def test_emg_without_pulses_is_left_as_it_is(reference_path):
     strong = simulate(3, grid=(4, 4), drive=[0, 1, 0], gain=4, bad_channels={3: "saturated"})
     for recording in (read_recording(reference_path), strong):
         assert remove_artefacts(recording) is recording
+        assert remove_artefacts(recording, Cancellation()) is recording
+
+
+def test_real_pulses_are_found_down_to_the_weakest(data):
+    on = read_tscs("on")
+    true, found = true_pulses(on), find_pulses(on)
+    assert len(true) == 3904 and found == pytest.approx(true, abs=0.002 * on.fs)
+    assert len(find_pulses(on, Artefacts())) < 0.9 * len(true)
+    assert not len(find_pulses(read_tscs("off")))
+
+
+def test_a_pulse_too_weak_to_move_the_muscle_is_found():
+    assert len(find_pulses(during(TRAIN_S, current_ma=0.3))) == len(TRAIN_S)
 
 
 def test_the_template_takes_out_what_the_blank_leaves():
@@ -67,5 +84,7 @@ def test_offsets_and_the_edges_of_gaps_are_not_pulses():
 def test_settings_out_of_range_are_refused():
     with pytest.raises(InputError, match="blank_ms must be from 1 to 100; got 0"):
         Artefacts(blank_ms=0)
+    with pytest.raises(InputError, match="memory must be from 1 to 15; got 16"):
+        Cancellation(memory=16)
     with pytest.raises(InputError, match="512 channels"):
         Artefacts().section(2048, 513, 0.5)

@@ -60,7 +60,8 @@ def test_blocks_are_held_out_of_a_single_recording_and_the_note_says_what_saw_th
     held_out = training.summary.held_out
     assert "fitted to all the EMG" in held_out.note
     target = single.target.copy()
-    target[np.round(held_out.time_s * single.fs).astype(int)] *= -9
+    # Few enough to leave the blocks' medians, by which they are dealt out.
+    target[np.round(held_out.time_s[::4] * single.fs).astype(int)] *= -9
     other = retrain([replace(single, target=target)])
     assert judged_alike(other.bundle) == judged_alike(training.bundle)
 

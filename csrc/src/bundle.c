@@ -174,8 +174,9 @@ static myo_status open_electrodes(myo_bundle *bundle, const void *payload, size_
 
 static myo_status open_guard(myo_bundle *bundle, const void *payload, size_t size) {
     const myo_guard_config *guard = payload;
-    if (size != sizeof *guard || !bundle->features || !bundle->electrodes ||
-        guard->lasting_windows == 0) {
+    /* The fields that a short section lacks lie in its padding, and 0 turns them off. */
+    const bool sized = size == sizeof *guard || size == offsetof(myo_guard_config, recent_checks);
+    if (!sized || !bundle->features || !bundle->electrodes || guard->lasting_windows == 0) {
         return MYO_ERROR_GUARD;
     }
     bundle->guard = guard;

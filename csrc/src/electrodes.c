@@ -384,7 +384,8 @@ static bool update_state(const patch_check *p, size_t c, bool examined) {
     const bool noisy = found == MYO_CHANNEL_NOISY, grave = !noisy || over(p, c, 2 * usual_q8(p));
     const bool fresh = grave && !state->doubt;
     if (!noisy || !(p->swamped || p->patch->electrodes[c].unsteady)) {
-        const int32_t patience = noisy && p->e->pulsed_for ? PULSED_PATIENCE : 1;
+        const int32_t patience =
+            noisy && p->e->pulsed_for && p->e->bundle->rounds ? PULSED_PATIENCE : 1;
         const int32_t strikes =
             state->heard == MYO_CHANNEL_FLAT ? FLAGGED : (grave ? GRAVE : MILD) / patience;
         state->strikes = (uint8_t)myo_clamp(state->strikes + strikes, 0, FLAGGED);

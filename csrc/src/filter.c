@@ -1,8 +1,11 @@
 #include "filter.h"
 
+#include <string.h>
+
 #include "myo/pipeline.h"
 
 enum { FLAG_CHECKS_PER_SECOND = 32, MIN_FLAG_PERIOD = 32, RAILED_OF_8 = 1, PULSED_RAILED_OF_8 = 6 };
+enum { MOST_BLANKED = 1 << 28 };
 
 void myo_filter_lay_out(myo_filter *filter, const myo_bundle *bundle, myo_arena *arena) {
     const size_t width = myo_width(bundle->n_channels);
@@ -29,7 +32,7 @@ void myo_filter_start(myo_filter *filter, int32_t full_scale) {
     filter->difference.gain_shift = input->gain_shift;
     const uint32_t period = input->rate_millihz / (1000 * FLAG_CHECKS_PER_SECOND);
     filter->flag_period = period > MIN_FLAG_PERIOD ? period : MIN_FLAG_PERIOD;
-    filter->since_flags = 0;
+    filter->since_flags = filter->n_blanked = 0;
     filter->after_gap = true;
 }
 
@@ -45,7 +48,7 @@ static void update_flags(myo_filter *filter, uint32_t of_8) {
         filter->flags[c] = (uint8_t)(seen->used[c] ? saturated ? MYO_CHANNEL_SATURATED : flat : 0);
         seen->at_rail[c] = seen->moved[c] = 0;
     }
-    filter->since_flags = 0;
+    filter->since_flags = filter->n_blanked = 0;
 }
 
 uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t *row, bool blanked,
@@ -56,6 +59,12 @@ uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t 
                 myo_clamp(row[c], -MYO_COUNT_LIMIT, MYO_COUNT_LIMIT - 1);
         }
         filter->after_gap = false;
+    }
+    /* A bridge can last for ever, and the counts at the rail must not overflow meanwhile. */
+    filter->n_blanked += blanked;
+    if (filter->n_blanked == MOST_BLANKED) {
+        memset(filter->difference.at_rail, 0, filter->difference.width * sizeof(int32_t));
+        filter->n_blanked = 0;
     }
     const uint32_t clipped = kernel->difference(&filter->difference, row);
     if (!blanked && ++filter->since_flags == filter->flag_period) {

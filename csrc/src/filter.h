@@ -13,6 +13,7 @@ typedef struct myo_filter {
     int32_t *biquad_state;
     uint8_t *flags;
     uint32_t flag_period, since_flags;
+    uint32_t n_blanked; /* since the flags */
     bool after_gap;
 } myo_filter;
 

@@ -153,7 +153,8 @@ static void decode(myo_pipeline *p, size_t row, myo_results *results) {
         myo_reset_decoders(p);
         memset(p->outputs, 0, n_outputs * sizeof *p->outputs);
     } else if (n_outputs) {
-        run_decoders(p, check.pulsed);
+        /* Without checks no window is marked as pulsed, and the outputs would stay for good. */
+        run_decoders(p, p->checks ? check.pulsed : p->rounds.active);
     }
     if (results->window_ends) {
         results->window_ends[at] = p->sample;

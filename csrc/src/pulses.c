@@ -81,7 +81,7 @@ static bool at_rail(const myo_finder_config *config, const myo_finder *f, const 
 
 myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int32_t *restrict row,
                              uint32_t n) {
-    int32_t *restrict last = f->rows, *restrict before = last + n, *restrict held = before + n;
+    int32_t *last = f->rows, *before = last + n, *held = before + n;
     for (size_t i = 0; i < 2 && !f->n_seen && !f->bridging; i++) {
         memcpy(f->rows + i * n, row, n * sizeof *row);
     }

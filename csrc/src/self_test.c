@@ -36,7 +36,10 @@ static uint32_t add_chunk(const myo_pipeline *p, size_t n_rows, const myo_result
     }
     if (bundle->electrodes) {
         crc = myo_crc32(crc, p->electrodes.flags, bundle->n_channels);
-        crc = myo_crc32(crc, &p->guard.latest, sizeof p->guard.latest);
+        /* The digest of a bundle without rounds does not cover their measures. */
+        const size_t size =
+            bundle->rounds ? sizeof p->guard.latest : offsetof(myo_window_check, pulsed);
+        crc = myo_crc32(crc, &p->guard.latest, size);
     }
     if (results->n_windows) {
         crc = myo_crc32(crc, p->window.features, bundle->n_features * sizeof(int16_t));

@@ -60,9 +60,7 @@ extern "C" {
 #define MYO_MAX_ROUND_ROWS 64
 #define MYO_MAX_ROUND_STRIDE 16
 #define MYO_MAX_PAST_ROUNDS 15
-#define MYO_ROUND_SHIFT                                                                            \
-    17 /* a round's rows are the filtered signal's scale over 2 to this power                      \
-        */
+#define MYO_ROUND_SHIFT 17 /* bits by which a round's rows are coarser than filtered ones */
 
 typedef struct myo_file_header {
     uint32_t magic;
@@ -177,7 +175,7 @@ typedef struct myo_pair_config {
 } myo_pair_config;
 
 /* GARD, and PGRD for windows under stimulation. Bounds on the measures of a myo_window_check
- * (myo/pipeline.h), in the same units. */
+ * (myo/pipeline.h), in the same units. GARD may end before `recent_checks`. */
 typedef struct myo_guard_config {
     int16_t quiet_level, quiet_spread; /* rest, at or under either */
     int16_t calm_level;                /* up to here, a window that does not fit is only rest */

@@ -49,7 +49,7 @@ myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *finder
 
 /* Writes the row that lies part / whole of the way from the last clean row before a bridge to the
  * latest one taken. Once a clean row has ended the bridge, such rows cross it without a step.
- * 0 <= part <= whole <= 127. */
+ * part <= whole, and whole is 1 to 127. */
 void myo_finder_cross(const myo_finder *finder, uint32_t part, uint32_t whole, int32_t *row,
                       uint32_t n_channels);
 

@@ -112,7 +112,7 @@ static void fill_sections(const recipe *wanted, void *const payloads[MOST_SECTIO
     if (wanted->guarded) {
         fill_electrodes(wanted, payloads[5]);
         *(myo_guard_config *)payloads[6] =
-            (myo_guard_config){0, 0, 0, 22 * 256, -512, -256, 0, 0, 200, 0, 2};
+            (myo_guard_config){0, 0, 0, 22 * 256, -512, -256, 0, 0, 200, 0, 2, 0, 0, 0};
     }
     *(myo_self_test_config *)payloads[7] = (myo_self_test_config){800, 0};
 }

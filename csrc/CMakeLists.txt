@@ -11,11 +11,16 @@ if(MYO_ARM32_HARD_FLOAT AND CMAKE_SYSTEM_NAME STREQUAL Linux)
   target_compile_definitions(myo_core PRIVATE MYO_HAS_NEON)
   set_source_files_properties(src/kernels/neon.c PROPERTIES COMPILE_OPTIONS "-march=armv7-a;-mfpu=neon")
 endif()
-# On a microcontroller flash is scarce, so what does not run for each sample is built for size.
+# On a microcontroller flash is scarce, so only the kernels, where the time goes, are built for speed.
 if(CMAKE_SYSTEM_NAME STREQUAL Generic AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
-  set_source_files_properties(
-    src/bundle.c src/container.c src/controller.c src/governor.c src/link.c src/self_test.c
-    src/setup.c PROPERTIES COMPILE_OPTIONS $<$<CONFIG:Release>:-Os>)
+  set(for_size -Os)
+  if(CMAKE_C_COMPILER_ID STREQUAL GNU)
+    # These passes run short of registers on Thumb, and make the code larger.
+    list(APPEND for_size -fno-inline-functions-called-once -fno-move-loop-invariants
+         -fno-tree-loop-optimize -fno-tree-dominator-opts -fno-schedule-insns2 -fno-if-conversion)
+  endif()
+  file(GLOB stages CONFIGURE_DEPENDS src/*.c src/kernels/select.c)
+  set_source_files_properties(${stages} PROPERTIES COMPILE_OPTIONS "$<$<CONFIG:Release>:${for_size}>")
 endif()
 
 if(SKBUILD)

@@ -14,7 +14,6 @@ typedef struct myo_electrode_state {
 
 typedef struct myo_electrodes {
     const myo_bundle *bundle;
-    myo_repair repairs[MYO_MAX_PATCHES];
     myo_electrode_state *states;
     uint8_t *flags;
     int32_t *held; /* the rows sampled since the last check, unrepaired */
@@ -25,6 +24,7 @@ typedef struct myo_electrodes {
     int16_t *packed;
     uint32_t *levels, *sizes_q8;
     uint8_t *found;
+    myo_repair repairs[MYO_MAX_PATCHES];
 } myo_electrodes;
 
 void myo_electrodes_lay_out(myo_electrodes *electrodes, const myo_bundle *bundle, myo_arena *arena);

@@ -182,11 +182,10 @@ static myo_block newest_sums(const myo_guard *guard, uint32_t count) {
         const myo_block *b =
             &guard->blocks[(guard->next_block + guard->n_blocks - i) % guard->n_blocks];
         n_held += b->n_values > 0;
-        sums.evidence.left += b->evidence.left, sums.evidence.evoked += b->evidence.evoked;
-        sums.energy += b->energy, sums.spread += b->spread, sums.change += b->change;
-        sums.common += b->common, sums.surprise += b->surprise, sums.n_values += b->n_values;
-        sums.mean += b->mean, sums.earlier += b->earlier, sums.turned += b->turned;
-        sums.with_earlier += b->with_earlier, sums.with_turned += b->with_turned;
+        for (size_t k = 0; k < sizeof sums.totals / sizeof *sums.totals; k++) {
+            sums.totals[k] += b->totals[k];
+        }
+        sums.n_values += b->n_values;
         sums.pulsed |= b->pulsed, sums.unrepaired |= b->unrepaired;
     }
     return sums;

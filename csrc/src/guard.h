@@ -22,21 +22,26 @@ typedef struct myo_sampled {
 
 /* Sums over a block. Energies are of the filtered signal over 2^8, so a window's fit 61 bits. */
 typedef struct myo_block {
-    uint64_t energy, spread, change, common, surprise;
-    uint64_t mean, earlier, turned; /* the channels' mean; 100 ms before; and that one's slope */
-    int64_t with_earlier, with_turned;
-    myo_evidence evidence;
+    union {
+        struct {
+            uint64_t energy, spread, change, common, surprise;
+            /* The channels' mean; 100 ms before; and that one's slope. */
+            uint64_t mean, earlier, turned;
+            int64_t with_earlier, with_turned;
+            myo_evidence evidence;
+        };
+        uint64_t totals[12]; /* the same, to be added in one loop */
+    };
     uint32_t n_values;
     bool pulsed, unrepaired;
 } myo_block;
+_Static_assert(offsetof(myo_block, n_values) == 12 * sizeof(uint64_t), "totals covers every sum");
 
 typedef struct myo_guard {
     const myo_bundle *bundle;
     myo_block *blocks; /* a ring, one window long */
     int32_t *means;    /* a ring of lag + 2 */
     int32_t *products; /* of each row with each */
-    myo_block open;
-    int32_t row_means[MYO_MAX_CHECK_ROWS];
     uint32_t n_rows, n_blocks, next_block, lag, next_mean;
     myo_window_check latest;
     myo_window_state last_cause;
@@ -51,6 +56,8 @@ typedef struct myo_guard {
     uint32_t high_checks; /* in a row, that speak for a start */
     uint16_t votes[MYO_WINDOW_ELECTRODES + 1];
     myo_window_state interference;
+    myo_block open;
+    int32_t row_means[MYO_MAX_CHECK_ROWS];
 } myo_guard;
 
 void myo_guard_lay_out(myo_guard *guard, const myo_bundle *bundle, myo_arena *arena);

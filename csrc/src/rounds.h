@@ -17,7 +17,6 @@ typedef struct myo_round {
 
 typedef struct myo_rounds {
     const myo_bundle *bundle;
-    myo_round ring[MYO_MAX_PAST_ROUNDS + 1];
     int32_t *sums, *earlier; /* of the counts, over the present stride and the one before */
     uint32_t open;           /* the present round's place in the ring */
     uint32_t age;            /* samples in it */
@@ -27,6 +26,7 @@ typedef struct myo_rounds {
     uint32_t until_announced; /* 0 if none is on its way */
     bool next_pulsed;
     bool active; /* there is a present round */
+    myo_round ring[MYO_MAX_PAST_ROUNDS + 1];
 } myo_rounds;
 
 void myo_rounds_lay_out(myo_rounds *rounds, const myo_bundle *bundle, myo_arena *arena);

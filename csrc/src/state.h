@@ -15,7 +15,6 @@
 enum { MYO_MOST_WAITING = 64 };
 
 struct myo_pipeline {
-    myo_bundle bundle;
     const myo_kernel *kernel;
     int32_t full_scale;
     bool frozen;
@@ -25,20 +24,10 @@ struct myo_pipeline {
 
     void *artefact_state;
     myo_finder *finder;
-    uint32_t n_waiting;            /* samples taken but not processed, since they are in a bridge */
-    uint64_t waiting_pulses;       /* a bit for each of those that starts a pulse */
-    uint8_t kinds[MYO_CHUNK_ROWS]; /* a myo_row_kind for each of `rows` */
-    int64_t *round_starts;         /* a ring */
+    uint32_t n_waiting;      /* samples taken but not processed, since they are in a bridge */
+    uint64_t waiting_pulses; /* a bit for each of those that starts a pulse */
+    int64_t *round_starts;   /* a ring */
     uint64_t n_rounds;
-    myo_rounds rounds;
-    myo_voluntary voluntary;
-    myo_evoked evoked;
-    myo_filter filter;
-    myo_electrodes electrodes;
-    myo_guard guard;
-    myo_separator separator;
-    myo_detector detector;
-    myo_window window;
     void *decoder_state, *pulsed_decoder_state;
 
     int32_t *rows;            /* one chunk, padded: counts, then the filtered signal */
@@ -52,6 +41,19 @@ struct myo_pipeline {
     int64_t sample;
     uint32_t settling; /* samples until the separation filters are clear of the last gap */
     uint64_t blanked, clipped;
+    uint8_t kinds[MYO_CHUNK_ROWS]; /* a myo_row_kind for each of `rows` */
+
+    /* Large parts come last here and in each stage, since near fields take shorter instructions. */
+    myo_bundle bundle;
+    myo_rounds rounds;
+    myo_voluntary voluntary;
+    myo_evoked evoked;
+    myo_filter filter;
+    myo_detector detector;
+    myo_window window;
+    myo_guard guard;
+    myo_separator separator;
+    myo_electrodes electrodes;
 };
 
 void myo_reset_decoders(myo_pipeline *pipeline);

@@ -20,12 +20,12 @@ typedef struct myo_voluntary {
     int32_t *row;       /* padded */
     int64_t *products;  /* of each round with each */
     uint64_t *energies; /* for each row: of the prediction, and then of what is left */
-    const int16_t *terms[MYO_MAX_PAST_ROUNDS + 1]; /* the past rounds, and then the present one */
-    int32_t weights_q12[MYO_MAX_PAST_ROUNDS];
     uint32_t n_past;
     int32_t gain_q8;
     uint64_t last_left; /* the evidence of the round before, over its rows */
     myo_evidence evidence;
+    int32_t weights_q12[MYO_MAX_PAST_ROUNDS];
+    const int16_t *terms[MYO_MAX_PAST_ROUNDS + 1]; /* the past rounds, and then the present one */
 } myo_voluntary;
 
 void myo_voluntary_lay_out(myo_voluntary *voluntary, const myo_rounds *rounds, myo_arena *arena);

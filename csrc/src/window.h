@@ -15,10 +15,10 @@ typedef struct myo_hop {
 
 typedef struct myo_window {
     const myo_bundle *bundle;
-    myo_hop hops[MYO_MAX_HOPS]; /* a ring */
     uint32_t current, in_hop, n_complete;
     int16_t *features;
     bool starved; /* too little of the window was measured: `features` are those of silence */
+    myo_hop hops[MYO_MAX_HOPS]; /* a ring */
 } myo_window;
 
 void myo_window_lay_out(myo_window *window, const myo_bundle *bundle, myo_arena *arena);

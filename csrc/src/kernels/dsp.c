@@ -29,7 +29,7 @@ static __attribute__((noinline)) void tile(const pair *x0, const pair *x1, const
     sums[0] = s00, sums[1] = s01, sums[2] = s10, sums[3] = s11;
 }
 
-static void multiply(const myo_product *p) {
+void myo_dsp_multiply(const myo_product *p) {
     for (size_t first = 0; first < p->n_outputs; first += 2) {
         const int16_t *w[2];
         const size_t last_output = myo_tile_weights(p, first, 2, w) - 1;
@@ -46,16 +46,4 @@ static void multiply(const myo_product *p) {
         }
     }
 }
-
-const myo_kernel myo_kernel_dsp = {
-    .name = "dsp",
-    .widen = myo_portable_widen,
-    .difference = myo_portable_difference,
-    .biquad = myo_portable_biquad,
-    .add_energy = myo_portable_add_energy,
-    .normalise = myo_portable_normalise,
-    .narrow = myo_portable_narrow,
-    .multiply = multiply,
-    .watch = myo_portable_watch,
-};
 #endif

@@ -76,4 +76,8 @@ const myo_kernel *myo_kernel_at(size_t index);
 /* NULL names the fastest. Returns NULL if there is none of that name here. */
 const myo_kernel *myo_kernel_find(const char *name);
 
+#ifdef MYO_HAS_DSP
+void myo_dsp_multiply(const myo_product *product);
+#endif
+
 #endif

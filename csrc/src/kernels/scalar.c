@@ -11,3 +11,18 @@ const myo_kernel myo_kernel_scalar = {
     .multiply = myo_portable_multiply,
     .watch = myo_portable_watch,
 };
+
+#ifdef MYO_HAS_DSP
+/* Here, so that flash holds one copy of the loops that the two share. */
+const myo_kernel myo_kernel_dsp = {
+    .name = "dsp",
+    .widen = myo_portable_widen,
+    .difference = myo_portable_difference,
+    .biquad = myo_portable_biquad,
+    .add_energy = myo_portable_add_energy,
+    .normalise = myo_portable_normalise,
+    .narrow = myo_portable_narrow,
+    .multiply = myo_dsp_multiply,
+    .watch = myo_portable_watch,
+};
+#endif

@@ -1,5 +1,3 @@
-#include <string.h>
-
 #include "kernel.h"
 #include "myo/pipeline.h"
 
@@ -38,10 +36,17 @@ const myo_kernel *myo_kernel_at(size_t index) {
     return NULL;
 }
 
+/* A microcontroller's strcmp takes 700 bytes of flash. */
+static bool same(const char *a, const char *b) {
+    for (; *a && *a == *b; a++, b++) {
+    }
+    return *a == *b;
+}
+
 const myo_kernel *myo_kernel_find(const char *name) {
     for (size_t i = 0;; i++) {
         const myo_kernel *kernel = myo_kernel_at(i);
-        if (!kernel || !name || strcmp(kernel->name, name) == 0) {
+        if (!kernel || !name || same(kernel->name, name)) {
             return kernel;
         }
     }

@@ -32,4 +32,7 @@ if(MYO_BUILD_FUZZERS)
     file(MAKE_DIRECTORY ${corpus})
     add_test(NAME ${name} COMMAND ${name} -seed=1 -max_total_time=${MYO_FUZZ_SECONDS} ${corpus} ${seeds})
   endforeach()
+  myo_add_program(seed_bundles.c)
+  add_custom_command(TARGET seed_bundles POST_BUILD COMMAND seed_bundles
+                     WORKING_DIRECTORY ${CMAKE_CURRENT_BINARY_DIR}/fuzz_bundle_corpus)
 endif()

@@ -6,7 +6,15 @@
 #include "fixed.h"
 #include "myo/crc.h"
 
-enum { MOST_SECTIONS = 8, PATCH_CHANNELS = 40 };
+enum { INPT, FILT, BANK, DETC, FEAT, PULS, ELEC, GARD, PGRD, DECO, PDEC, TEST, MOST_SECTIONS };
+enum { PATCH_CHANNELS = 40 };
+
+typedef struct constant_decoder {
+    myo_decoder_header header;
+    myo_decoder_input input;
+    myo_decoder_row row;
+    int16_t weights[2];
+} constant_decoder;
 
 static size_t padded(size_t size) {
     return myo_round_up(size, MYO_SECTION_ALIGNMENT);
@@ -86,21 +94,21 @@ static void fill_sections(const recipe *wanted, void *const payloads[MOST_SECTIO
     static const myo_biquad WILD = {INT32_MIN, INT32_MIN, INT32_MIN, INT32_MIN + 4, -(1 << 30) + 1};
     uint32_t seed = 7;
 
-    myo_input_config *input = payloads[0];
+    myo_input_config *input = payloads[INPT];
     *input = (myo_input_config){500000000, 2048000, wanted->n_channels, 24, wanted->gain_shift};
     memset(input + 1, 1, wanted->n_channels);
     for (size_t i = 0; i < 2; i++) {
-        ((myo_biquad *)payloads[1])[i] = wanted->worst ? WILD : GENTLE[i];
+        ((myo_biquad *)payloads[FILT])[i] = wanted->worst ? WILD : GENTLE[i];
     }
 
-    myo_bank_config *bank = payloads[2];
+    myo_bank_config *bank = payloads[BANK];
     *bank = (myo_bank_config){0,           wanted->n_channels,      wanted->n_units, wanted->n_taps,
                               wanted->lag, wanted->whitening_shift, wanted->limit,   {0}};
     int16_t *filters = fill_rows((int16_t *)(bank + 1), wanted->n_channels, 1, wanted,
                                  MYO_MAX_WHITENING_SUM, &seed);
     fill_rows(filters, wanted->n_units, wanted->n_taps, wanted, INT32_MAX / wanted->limit, &seed);
 
-    myo_detector_config *detector = payloads[3];
+    myo_detector_config *detector = payloads[DETC];
     *detector = wanted->worst ? (myo_detector_config){1, 2, 1, 0, 0}
                               : (myo_detector_config){6, 31, 41, 4, 6};
     for (uint16_t u = 0; u < wanted->n_units; u++) {
@@ -108,30 +116,64 @@ static void fill_sections(const recipe *wanted, void *const payloads[MOST_SECTIO
         ((myo_unit_config *)(detector + 1))[u] =
             (myo_unit_config){id, 20000, {1000, 0, INT32_MAX}, {0, 0, INT32_MAX}};
     }
-    *(myo_features_config *)payloads[4] = (myo_features_config){25, 4};
+    *(myo_features_config *)payloads[FEAT] = (myo_features_config){25, 4};
     if (wanted->guarded) {
-        fill_electrodes(wanted, payloads[5]);
-        *(myo_guard_config *)payloads[6] =
+        fill_electrodes(wanted, payloads[ELEC]);
+        *(myo_guard_config *)payloads[GARD] =
             (myo_guard_config){0, 0, 0, 22 * 256, -512, -256, 0, 0, 200, 0, 2, 0, 0, 0};
     }
-    *(myo_self_test_config *)payloads[7] = (myo_self_test_config){800, 0};
+    *(myo_self_test_config *)payloads[TEST] = (myo_self_test_config){800, 0};
+}
+
+static void fill_pulsed_sections(const recipe *wanted, const pulsing *pulses,
+                                 void *const payloads[MOST_SECTIONS]) {
+    myo_finder_config *finder = payloads[PULS];
+    myo_rounds_config *rounds = (void *)(finder + 1);
+    *finder = pulses->finder;
+    *rounds = pulses->rounds;
+    for (size_t c = 0; c < wanted->n_channels; c++) {
+        ((uint32_t *)(rounds + 1))[c] = pulses->gain_q20;
+    }
+    if (wanted->guarded) {
+        *(myo_guard_config *)payloads[PGRD] = (myo_guard_config){
+            0, 0, 0, 30 * 256, -1024, -512, INT16_MAX, 0, 256, 0, 2, 3, 16 * 256, 18 * 256};
+    }
+    for (size_t i = DECO; i <= PDEC; i++) {
+        *(constant_decoder *)payloads[i] = (constant_decoder){
+            .header = {.version = MYO_DECODER_VERSION, .n_scores = 1, .n_inputs = 1},
+            .row = {.bias = i == DECO ? PLAIN_OUTPUT : PULSED_OUTPUT}};
+    }
 }
 
 uint8_t *build_bundle(const recipe *wanted, size_t *size) {
+    return build_pulsed_bundle(wanted, NULL, size);
+}
+
+uint8_t *build_pulsed_bundle(const recipe *wanted, const pulsing *pulses, size_t *size) {
     const size_t n_rows = wanted->n_channels + (size_t)wanted->n_units * wanted->n_taps;
-    const uint32_t tags[MOST_SECTIONS] = {MYO_TAG_INPUT,    MYO_TAG_FILTER,   MYO_TAG_BANK,
-                                          MYO_TAG_DETECTOR, MYO_TAG_FEATURES, MYO_TAG_ELECTRODES,
-                                          MYO_TAG_GUARD,    MYO_TAG_SELF_TEST};
+    const uint32_t tags[MOST_SECTIONS] = {
+        MYO_TAG_INPUT,        MYO_TAG_FILTER,  MYO_TAG_BANK,           MYO_TAG_DETECTOR,
+        MYO_TAG_FEATURES,     MYO_TAG_PULSES,  MYO_TAG_ELECTRODES,     MYO_TAG_GUARD,
+        MYO_TAG_PULSED_GUARD, MYO_TAG_DECODER, MYO_TAG_PULSED_DECODER, MYO_TAG_SELF_TEST};
     const size_t sizes[MOST_SECTIONS] = {
         sizeof(myo_input_config) + wanted->n_channels,
         2 * sizeof(myo_biquad),
         sizeof(myo_bank_config) + n_rows * myo_width(wanted->n_channels) * sizeof(int16_t),
         sizeof(myo_detector_config) + wanted->n_units * sizeof(myo_unit_config),
         sizeof(myo_features_config),
+        pulses
+            ? sizeof pulses->finder + sizeof pulses->rounds + wanted->n_channels * sizeof(uint32_t)
+            : 0,
         wanted->guarded ? fill_electrodes(wanted, NULL) : 0,
         wanted->guarded ? sizeof(myo_guard_config) : 0,
+        wanted->guarded && pulses ? sizeof(myo_guard_config) : 0,
+        pulses ? sizeof(constant_decoder) : 0,
+        pulses ? sizeof(constant_decoder) : 0,
         sizeof(myo_self_test_config)};
-    const uint16_t n_sections = wanted->guarded ? MOST_SECTIONS : MOST_SECTIONS - 2;
+    uint16_t n_sections = 0;
+    for (size_t i = 0; i < MOST_SECTIONS; i++) {
+        n_sections = (uint16_t)(n_sections + (sizes[i] > 0));
+    }
     size_t offsets[MOST_SECTIONS];
     *size = padded(sizeof(myo_file_header) + n_sections * sizeof(myo_section_entry));
     for (size_t i = 0; i < MOST_SECTIONS; i++) {
@@ -150,6 +192,9 @@ uint8_t *build_bundle(const recipe *wanted, size_t *size) {
         payloads[i] = (uint8_t *)header + offsets[i];
     }
     fill_sections(wanted, payloads);
+    if (pulses) {
+        fill_pulsed_sections(wanted, pulses, payloads);
+    }
     mend_checksums((uint8_t *)header, *size);
     return (uint8_t *)header;
 }

@@ -15,6 +15,18 @@ typedef struct recipe {
  * test's digest is left 0. The caller frees the result. */
 uint8_t *build_bundle(const recipe *wanted, size_t *size);
 
+typedef struct pulsing {
+    myo_finder_config finder;
+    myo_rounds_config rounds;
+    uint32_t gain_q20; /* of every channel */
+} pulsing;
+
+enum { PLAIN_OUTPUT = 1000, PULSED_OUTPUT = 2000 };
+
+/* The same with PULS, with PGRD if guarded, and with DECO and PDEC, which always give the outputs
+ * above. */
+uint8_t *build_pulsed_bundle(const recipe *wanted, const pulsing *pulses, size_t *size);
+
 /* Make every checksum that can be found match the bytes, whatever they are. */
 void mend_checksums(uint8_t *data, size_t size);
 

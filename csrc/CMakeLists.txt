@@ -17,7 +17,8 @@ if(CMAKE_SYSTEM_NAME STREQUAL Generic AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang
   if(CMAKE_C_COMPILER_ID STREQUAL GNU)
     # These passes run short of registers on Thumb, and make the code larger.
     list(APPEND for_size -fno-inline-functions-called-once -fno-move-loop-invariants
-         -fno-tree-loop-optimize -fno-tree-dominator-opts -fno-schedule-insns2 -fno-if-conversion)
+         -fno-tree-loop-optimize -fno-tree-dominator-opts -fno-schedule-insns2 -fno-if-conversion
+         -fno-tree-loop-im -fno-ipa-sra)
   endif()
   file(GLOB stages CONFIGURE_DEPENDS src/*.c src/kernels/select.c)
   set_source_files_properties(${stages} PROPERTIES COMPILE_OPTIONS "$<$<CONFIG:Release>:${for_size}>")

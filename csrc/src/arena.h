@@ -12,10 +12,6 @@ typedef struct myo_arena {
     size_t used;
 } myo_arena;
 
-static inline void *myo_take(myo_arena *arena, size_t count, size_t item_size) {
-    void *start = arena->base ? arena->base + arena->used : NULL;
-    arena->used += myo_round_up(count * item_size, MYO_ARENA_ALIGNMENT);
-    return start;
-}
+void *myo_take(myo_arena *arena, size_t count, size_t item_size);
 
 #endif

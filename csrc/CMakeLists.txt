@@ -13,7 +13,7 @@ if(MYO_ARM32_HARD_FLOAT AND CMAKE_SYSTEM_NAME STREQUAL Linux)
 endif()
 # On a microcontroller flash is scarce, so only the kernels, where the time goes, are built for speed.
 if(CMAKE_SYSTEM_NAME STREQUAL Generic AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang")
-  set(for_size -Os)
+  set(for_size -Os -DMYO_FOR_SIZE)
   if(CMAKE_C_COMPILER_ID STREQUAL GNU)
     # These passes run short of registers on Thumb, and make the code larger.
     list(APPEND for_size -fno-inline-functions-called-once -fno-move-loop-invariants

@@ -1,6 +1,12 @@
 /* Those that are too long to inline at every use on a microcontroller. */
 #include "fixed.h"
 
+#ifdef MYO_FOR_SIZE
+int32_t myo_saturate(int64_t value, int32_t limit) {
+    return myo_saturate_inline(value, limit);
+}
+#endif
+
 static uint32_t bit_length64(uint64_t value) {
     const uint32_t high = (uint32_t)(value >> 32);
     return high ? 32 + myo_bit_length(high) : myo_bit_length((uint32_t)value);

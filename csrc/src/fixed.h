@@ -15,9 +15,16 @@ static inline int32_t myo_clamp(int32_t value, int32_t low, int32_t high) {
     return value > high ? high : value;
 }
 
-static inline int32_t myo_saturate(int64_t value, int32_t limit) {
+static inline int32_t myo_saturate_inline(int64_t value, int32_t limit) {
     return value > limit ? limit : value < -limit ? -limit : (int32_t)value;
 }
+
+/* Even at -Os the compiler would inline it, at 400 bytes in all. */
+#ifdef MYO_FOR_SIZE
+int32_t myo_saturate(int64_t value, int32_t limit);
+#else
+#define myo_saturate myo_saturate_inline
+#endif
 
 /* Of a value above INT32_MIN. */
 static inline uint32_t myo_magnitude(int32_t value) {

@@ -114,7 +114,7 @@ static myo_status open_artefacts(myo_bundle *bundle, const void *payload, size_t
 
 static myo_status open_pulses(myo_bundle *bundle, const void *payload, size_t size) {
     const myo_finder_config *finder = payload;
-    const size_t needed = sizeof *finder + sizeof *bundle->rounds + 4 * bundle->n_channels;
+    const size_t needed = sizeof *finder + sizeof *bundle->rounds;
     if (size != needed || bundle->artefacts || !myo_finder_valid(finder, bundle->n_channels)) {
         return MYO_ERROR_ARTEFACTS;
     }

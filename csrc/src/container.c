@@ -15,7 +15,7 @@ _Static_assert(sizeof(myo_file_header) == 16 && sizeof(myo_section_entry) == 16 
                    sizeof(myo_self_test_config) == 8 && sizeof(myo_electrodes_config) == 8 &&
                    sizeof(myo_patch_config) == 8 && sizeof(myo_electrode_config) == 8 &&
                    sizeof(myo_pair_config) == 8 && sizeof(myo_guard_config) == 28 &&
-                   sizeof(myo_finder_config) == 16 && sizeof(myo_rounds_config) == 8,
+                   sizeof(myo_finder_config) == 16 && sizeof(myo_rounds_config) == 12,
                "the structs of myo/format.h are the file's bytes");
 
 enum { MAX_SECTIONS = 256 };

@@ -7,10 +7,9 @@ enum {
     MOST_SIZE_Q8 = (1 << 20) - 1,
     ROW_SHIFT = 4, /* before a sum over the rows of a check */
     /* Strikes. So a pop, or one large unit under an electrode, is repaired and never flagged. */
-    MILD = 4,
-    GRAVE = 8,
-    FLAGGED = 12,
-    PULSED_PATIENCE = 4, /* a change of current can leave much on one electrode for a while */
+    MILD = 1,
+    GRAVE = 2,
+    FLAGGED = 3,
     BRIEF_DOUBT = 2,
     SHORT_ROWS = 8, /* fewer can be close by chance */
     SHORT_SCREEN = 4,
@@ -384,10 +383,7 @@ static bool update_state(const patch_check *p, size_t c, bool examined) {
     const bool noisy = found == MYO_CHANNEL_NOISY, grave = !noisy || over(p, c, 2 * usual_q8(p));
     const bool fresh = grave && !state->doubt;
     if (!noisy || !(p->swamped || p->patch->electrodes[c].unsteady)) {
-        const int32_t patience =
-            noisy && p->e->pulsed_for && p->e->bundle->rounds ? PULSED_PATIENCE : 1;
-        const int32_t strikes =
-            state->heard == MYO_CHANNEL_FLAT ? FLAGGED : (grave ? GRAVE : MILD) / patience;
+        const int32_t strikes = state->heard == MYO_CHANNEL_FLAT ? FLAGGED : grave ? GRAVE : MILD;
         state->strikes = (uint8_t)myo_clamp(state->strikes + strikes, 0, FLAGGED);
         state->flag = state->strikes == FLAGGED ? found : 0;
     }

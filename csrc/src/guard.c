@@ -52,6 +52,7 @@ void myo_guard_start(myo_guard *guard) {
     guard->next_block = guard->next_mean = guard->wary_blocks = guard->strain = 0;
     guard->ringing_blocks = guard->trusted_blocks = guard->doubt = guard->high_checks = 0;
     guard->usual_level = 0;
+    guard->willed_train = false;
     guard->vouched = guard->learnt = LOWEST_Q8;
     guard->latest = (myo_window_check){0};
     guard->latest.state = guard->bundle->guard ? MYO_WINDOW_QUIET : MYO_WINDOW_DECODED;
@@ -331,7 +332,11 @@ static myo_window_state at_the_end(myo_guard *guard, const myo_guard_config *bou
     const myo_window_check m = measures(&sums);
     const int32_t level = (m.level + guard->latest.level) / 2;
     bool willed = true;
-    if (sums.evidence.evoked) {
+    /* After its own train a movement may start again at once. Any other may have been a knock. */
+    guard->willed_train = was_decoded || (guard->latest.pulsed && guard->willed_train);
+    const bool wary_of_pulses =
+        sums.evidence.evoked || (guard->latest.pulsed && !guard->willed_train);
+    if (wary_of_pulses) {
         willed = was_decoded ? goes_on(guard, bounds, level) : starts(guard, bounds, level);
         /* Interference is as strong between the M-waves as in them, so it too has a margin. */
         state = guard->latest.margin < LEAST_MARGIN_Q8 ? MYO_WINDOW_QUIET : state;
@@ -340,7 +345,7 @@ static myo_window_state at_the_end(myo_guard *guard, const myo_guard_config *bou
                 ? MYO_WINDOW_QUIET
                 : state;
     const bool decoded = state == MYO_WINDOW_DECODED;
-    if (decoded != was_decoded || !sums.evidence.evoked) {
+    if (decoded != was_decoded || !wary_of_pulses) {
         guard->doubt = guard->high_checks = 0;
         guard->usual_level = decoded ? level : bounds->sure_level;
     } else if (!guard->high_checks) {

@@ -53,6 +53,7 @@ typedef struct myo_guard {
     /* Under pulses: */
     int32_t usual_level;  /* of late, within this movement or this rest */
     uint32_t doubt;       /* grows while a movement is weak */
+    bool willed_train;    /* a movement was decoded as it began, or since */
     uint32_t high_checks; /* in a row, that speak for a start */
     uint16_t votes[MYO_WINDOW_ELECTRODES + 1];
     myo_window_state interference;

@@ -95,9 +95,10 @@ myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int
         n_bent += bend >= limit;
     }
     const bool railed = f->bridging && f->age < config->wave_samples && at_rail(config, f, row, n);
-    /* A spike rings, so only a bend late in its bridge is another pulse. */
-    const bool pulse = n_bent >= config->quorum && 3 * f->age >= 2 * config->bridge_samples;
-    if (pulse && !f->bridging) {
+    /* A spike rings, so a bend soon after one is bridged but is no new pulse. */
+    const bool bent = n_bent >= config->quorum;
+    const bool pulse = bent && !f->bridging && f->age >= 3 * config->bridge_samples;
+    if (bent && !f->bridging) {
         memcpy(held, last, n * sizeof *row);
     }
     memcpy(before, last, n * sizeof *row);
@@ -106,15 +107,19 @@ myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int
         f->period = f->age;
         f->age = f->spike = 0;
     }
-    f->bridging = f->age < config->bridge_samples || railed;
-    if (f->bridging) {
-        f->spike = sum / n > f->spike ? sum / n : f->spike;
-        memcpy(row, held, n * sizeof *row);
-        return pulse ? MYO_ROW_PULSE : MYO_ROW_BRIDGED;
+    f->bridging = f->age < config->bridge_samples || bent || railed;
+    /* What stays sharp for longer than any pulse is the signal itself, and the guard must see it.
+     */
+    if (!f->bridging || f->age >= config->wave_samples) {
+        f->usual += sum / n - (f->n_seen < USUAL_ROWS ? 0 : f->usual / USUAL_ROWS);
+        f->n_seen += f->n_seen < USUAL_ROWS;
     }
-    f->usual += sum / n - (f->n_seen < USUAL_ROWS ? 0 : f->usual / USUAL_ROWS);
-    f->n_seen += f->n_seen < USUAL_ROWS;
-    return MYO_ROW_CLEAN;
+    if (!f->bridging) {
+        return MYO_ROW_CLEAN;
+    }
+    f->spike = sum / n > f->spike ? sum / n : f->spike;
+    memcpy(row, held, n * sizeof *row);
+    return pulse ? MYO_ROW_PULSE : MYO_ROW_BRIDGED;
 }
 
 void myo_finder_cross(const myo_finder *f, uint32_t part, uint32_t whole, int32_t *row,

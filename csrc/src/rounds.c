@@ -3,10 +3,13 @@
 #include <string.h>
 
 enum {
-    SAME_ROUND_MS = 8, /* from one channel's pulse to the next one's, at most */
+    SAME_ROUND_MS = 6, /* from one channel's bridge to the next one's pulse, at most */
     FREE_ROUND_MS = 25,
     UNSEEN_MS = 100,
-    SETTLE_MS = 800, /* of the notches, after a train at their own frequency */
+    /* The notches ring for longer the more pulses there were. A lone one may be a mere knock. */
+    SETTLE_MS_A_PULSE = 100,
+    MOST_PULSES = 8,
+    SAME_TRAIN_MS = 1100,
     NEVER = 1 << 30,
 };
 
@@ -24,7 +27,7 @@ void myo_rounds_start(myo_rounds *r) {
     for (size_t i = 0; i <= MYO_MAX_PAST_ROUNDS; i++) {
         r->ring[i].valid = 0;
     }
-    r->open = r->until_announced = 0;
+    r->open = r->until_announced = r->n_pulses = 0;
     r->since_pulse = r->since_found = NEVER;
     r->active = false;
 }
@@ -36,7 +39,6 @@ void myo_rounds_announce(myo_rounds *r, uint32_t n_samples) {
 /* The sums are under 2^28, so a change times its gain is under 2^61. */
 static void add_row(myo_rounds *r, const int32_t *row, bool clean) {
     const myo_rounds_config *config = r->bundle->rounds;
-    const uint32_t *gains_q20 = (const uint32_t *)(config + 1);
     const size_t n = r->bundle->n_channels, lag = r->age++ / config->stride;
     r->n_clean = clean ? r->n_clean + 1 : 0;
     for (size_t c = 0; c < n; c++) {
@@ -48,7 +50,7 @@ static void add_row(myo_rounds *r, const int32_t *row, bool clean) {
     myo_round *round = &r->ring[r->open];
     round->valid |= (uint64_t)(r->n_clean >= 2u * config->stride) << lag;
     for (size_t c = 0; c < n; c++) {
-        const int64_t change = (int64_t)(r->sums[c] - r->earlier[c]) * gains_q20[c];
+        const int64_t change = (int64_t)(r->sums[c] - r->earlier[c]) * config->gain_q20;
         round->rows[lag * n + c] = (int16_t)myo_saturate((change + (1 << 19)) >> 20, INT16_MAX);
         r->earlier[c] = r->sums[c];
         r->sums[c] = 0;
@@ -66,7 +68,11 @@ bool myo_rounds_step(myo_rounds *r, const int32_t *row, myo_row_kind kind) {
     }
     r->next_pulsed = found ? r->since_found > myo_samples_in(bundle, SAME_ROUND_MS)
                            : announced && r->since_found > myo_samples_in(bundle, UNSEEN_MS);
-    r->since_found = found ? 0 : r->since_found;
+    r->since_found = kind != MYO_ROW_CLEAN ? 0 : r->since_found;
+    if (r->next_pulsed) {
+        r->n_pulses *= r->since_pulse < myo_samples_in(bundle, SAME_TRAIN_MS);
+        r->n_pulses += r->n_pulses < MOST_PULSES;
+    }
     r->since_pulse = found || announced ? 0 : r->since_pulse;
     if (!r->active) {
         return true;
@@ -84,7 +90,7 @@ void myo_rounds_turn(myo_rounds *r) {
     r->ring[r->open].valid = 0;
     r->ring[r->open].pulsed = r->next_pulsed;
     r->age = r->n_clean = 0;
-    r->active = r->since_pulse < myo_samples_in(r->bundle, SETTLE_MS);
+    r->active = r->since_pulse < myo_samples_in(r->bundle, SETTLE_MS_A_PULSE * r->n_pulses);
     memset(r->sums, 0, r->bundle->n_channels * sizeof *r->sums);
 }
 

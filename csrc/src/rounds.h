@@ -23,6 +23,7 @@ typedef struct myo_rounds {
     uint32_t n_clean;        /* samples since its start or its last bridge */
     uint32_t since_pulse;    /* samples since one was found or announced */
     uint32_t since_found;
+    uint32_t n_pulses;        /* rounds of them in this train, up to a few */
     uint32_t until_announced; /* 0 if none is on its way */
     bool next_pulsed;
     bool active; /* there is a present round */

@@ -4,7 +4,8 @@
 
 enum {
     LEAST_ROWS = 6,
-    NOVEL = 6, /* times what the round before left */
+    NOVEL = 6,    /* times what the round before left */
+    HARMLESS = 6, /* a prediction of so many times what is left in the quietest rows */
     RIDGE_SHIFT = 20,
     MOST_WEIGHT_Q12 = 4 << 12,
     SHOWN_OF_8 = 5,    /* rows that give the amplitude */
@@ -162,7 +163,7 @@ static uint64_t choose_rows(myo_voluntary *v, uint64_t rows, uint32_t n_rows) {
         largest |= energies[2 * i];
     }
     const uint32_t shift = bits_over(largest, 28);
-    uint32_t loudness[MYO_MAX_ROUND_ROWS], quietest = 0;
+    uint32_t loudness[MYO_MAX_ROUND_ROWS], quietest = 0, cut = 0;
     uint64_t sum = 1, squares = 1, weighed = 0;
     for (size_t i = 0; i < n_rows; i++) {
         const size_t before = i - (i > 0), after = i + (i + 1 < n_rows);
@@ -170,14 +171,14 @@ static uint64_t choose_rows(myo_voluntary *v, uint64_t rows, uint32_t n_rows) {
             (uint32_t)((energies[2 * before] + 2 * energies[2 * i] + energies[2 * after]) >> shift);
     }
     const uint32_t coarse = bits_over(largest >> shift, 14);
-    for (size_t i = 0; i < n_rows; i++, rows &= rows - 1) {
+    for (size_t i = 0; i < n_rows; i++) {
         uint32_t rank = 0;
         for (size_t j = 0; j < n_rows; j++) {
             rank += loudness[j] < loudness[i] || (loudness[j] == loudness[i] && j > i);
         }
         const uint32_t size = loudness[i] >> coarse; /* under 2^16 */
         sum += size, squares += (uint64_t)size * size, weighed += size * energies[2 * i + 1];
-        shown |= 8 * rank < SHOWN_OF_8 * n_rows ? rows & (0 - rows) : 0;
+        cut = 8 * rank < SHOWN_OF_8 * n_rows && loudness[i] > cut ? loudness[i] : cut;
         if (8 * rank < QUIETEST_OF_8 * n_rows) {
             v->evidence.left += energies[2 * i + 1];
             quietest += size;
@@ -187,6 +188,12 @@ static uint64_t choose_rows(myo_voluntary *v, uint64_t rows, uint32_t n_rows) {
         const uint64_t own = 4 * v->evidence.left >> shift >> coarse; /* it is predicted in part */
         quietest -= (uint32_t)(own < quietest ? own : quietest);
         v->evidence.evoked = weighed / sum * quietest / (squares / sum + 1) + 1;
+    }
+    /* Where no wave stands out, leaving out the loud rows would leave out the will's own peaks. */
+    const uint64_t harmless =
+        4 * HARMLESS * v->evidence.left * 8 / (QUIETEST_OF_8 * n_rows) >> shift;
+    for (size_t i = 0; i < n_rows; i++, rows &= rows - 1) {
+        shown |= loudness[i] <= cut || loudness[i] < harmless ? rows & (0 - rows) : 0;
     }
     return shown;
 }

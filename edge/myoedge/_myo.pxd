@@ -47,7 +47,7 @@ cdef extern from "myo/format.h" nogil:
         uint32_t threshold, quorum, bridge_samples, wave_samples
     ctypedef struct myo_rounds_config:
         uint16_t stride, n_rows
-        uint32_t n_past
+        uint32_t n_past, gain_q20
     ctypedef struct myo_electrodes_config:
         uint16_t stride, period, n_patches, recovery
     ctypedef struct myo_patch_config:

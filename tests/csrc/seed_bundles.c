@@ -12,10 +12,10 @@ static void write_seed(const char *name, recipe wanted, pulsing pulses) {
 }
 
 int main(void) {
-    const pulsing usual = {{1000, 2, 6, 50}, {2, 32, 4}, 1 << 18};
+    const pulsing usual = {{1000, 2, 6, 50}, {2, 32, 4, 1 << 18}};
     write_seed("plain.myob", (recipe){3, 1, 2, 1, 8192, 25, 16, false, false}, usual);
     write_seed("guarded.myob", (recipe){4, 2, 2, 1, 8192, 25, 16, false, true}, usual);
     write_seed("worst.myob", (recipe){4, 1, 2, 1, 32767, 15, 24, true, true},
-               (pulsing){{4000, 1, 3, 0}, {1, 64, 15}, UINT32_MAX});
+               (pulsing){{4000, 1, 3, 0}, {1, 64, 15, UINT32_MAX}});
     return 0;
 }

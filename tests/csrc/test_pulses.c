@@ -10,7 +10,7 @@ enum { N = 8, N_UNITS = 2, N_SAMPLES = 1500, ROOM = (N_SAMPLES + MYO_MOST_WAITIN
 enum { BRIDGE = 6, FIRST = 200, PERIOD = 60, SPIKE = 100000, OCTAVE = 256 };
 
 /* The gain makes white noise as large in the rounds as after the filters. */
-static const pulsing USUAL = {{1000, 4, BRIDGE, 50}, {2, 32, 4}, 165000};
+static const pulsing USUAL = {{1000, 4, BRIDGE, 50}, {2, 32, 4, 165000}};
 static const recipe PLAIN = {N, N_UNITS, 3, 1, 8192, 28, 16, false, false};
 static const recipe GUARDED = {N, N_UNITS, 3, 1, 8192, 28, 16, false, true};
 
@@ -78,7 +78,13 @@ static void test_finder(void) {
     add(300, 1, N, SPIKE);
     CHECK(find(0) == 1 && bridged(300, BRIDGE));
     add(304, 1, N, -SPIKE); /* another channel, 2 ms later */
-    CHECK(find(0) == 2 && kinds[304] == MYO_ROW_PULSE && bridged(300, 4 + BRIDGE));
+    CHECK(find(0) == 1 && bridged(300, 7));
+    add(320, 1, N, SPIKE);
+    CHECK(find(0) == 2 && bridged(320, BRIDGE));
+
+    fill_noise(20000); /* noise that sets in is soon the usual signal, and is let through */
+    memset(counts, 0, 300 * sizeof *counts);
+    CHECK(find(0) <= 8 && !kinds[500] && !kinds[N_SAMPLES - 1]);
 
     fill_noise(10);
     add(300, 1, N, 1100);
@@ -208,11 +214,11 @@ static void test_bridge_is_a_straight_line(void) {
 }
 
 static void test_extremes(void) {
-    static const pulsing EXTREMES[] = {{{1, 1, 1, 0}, {1, 1, 1}, 0},
-                                       {{1, 1, 2048, 2048}, {16, 64, 15}, UINT32_MAX},
-                                       {{1 << 22, N, 1, 0}, {1, 64, 15}, UINT32_MAX},
-                                       {{1 << 22, N, 70, 2048}, {16, 64, 1}, 1 << 12},
-                                       {{1 << 22, N, 3, 0}, {1, 64, 15}, 1 << 12}};
+    static const pulsing EXTREMES[] = {{{1, 1, 1, 0}, {1, 1, 1, 0}},
+                                       {{1, 1, 2048, 2048}, {16, 64, 15, UINT32_MAX}},
+                                       {{1 << 22, N, 1, 0}, {1, 64, 15, UINT32_MAX}},
+                                       {{1 << 22, N, 70, 2048}, {16, 64, 1, 1 << 12}},
+                                       {{1 << 22, N, 3, 0}, {1, 64, 15, 1 << 12}}};
     for (uint32_t kind = 0, seed = 1; kind < 3; kind++) {
         /* Noise over the whole range; a square wave between the rails; and a train from silence. */
         for (size_t i = 0; i < N_SAMPLES * N; i++) {

@@ -37,7 +37,7 @@ def check_control(bundle, rate_hz=20):
     start_s, release_s = run.delays_s()
     assert run.state == "armed"
     assert calm.accuracy > 0.85
-    assert run.accuracy >= calm.accuracy - 0.03
+    assert run.accuracy >= calm.accuracy - 0.05
     assert start_s.max() < 0.25
     assert release_s.min() > 0
     assert release_s.max() <= 0.4

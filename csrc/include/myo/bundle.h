@@ -39,20 +39,20 @@ typedef struct myo_bundle {
     const myo_input_config *input;
     const uint8_t *channel_used;
     const myo_biquad *biquads;
+    myo_bank banks[MYO_MAX_BANKS];
     const myo_detector_config *detector;
     const myo_unit_config *units;
     const myo_features_config *features;  /* or NULL */
     const myo_artefact_config *artefacts; /* or NULL */
     const myo_self_test_config *self_test;
+    myo_decoder decoder;
     const myo_electrodes_config *electrodes; /* or NULL */
-    const myo_guard_config *guard;           /* or NULL */
-    const myo_finder_config *finder;         /* or NULL, as is `rounds` then */
+    myo_patch patches[MYO_MAX_PATCHES];
+    const myo_guard_config *guard;   /* or NULL */
+    const myo_finder_config *finder; /* or NULL, as is `rounds` then */
     const myo_rounds_config *rounds;
     const myo_guard_config *pulsed_guard; /* or NULL */
-    myo_decoder decoder;
-    myo_decoder pulsed_decoder; /* has no outputs without PDEC */
-    myo_bank banks[MYO_MAX_BANKS];
-    myo_patch patches[MYO_MAX_PATCHES];
+    myo_decoder pulsed_decoder;           /* has no outputs without PDEC */
 } myo_bundle;
 
 /* Returns the samples in so many milliseconds, up to 60000, rounded up. */

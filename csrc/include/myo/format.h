@@ -132,12 +132,13 @@ typedef struct myo_features_config {
     uint16_t n_hops;
 } myo_features_config;
 
-/* PULS is a myo_finder_config, this, and a uint32 gain in Q20 for each channel. A round's row is
- * the sum of the counts over one stride, less that over the stride before, times the gain. */
+/* PULS is a myo_finder_config and then this. A round's row is the sum of the counts over one
+ * stride, less that over the stride before, times the gain. */
 typedef struct myo_rounds_config {
     uint16_t stride; /* samples, of about 1 ms */
     uint16_t n_rows; /* at most, in a round */
     uint32_t n_past; /* rounds that predict the next */
+    uint32_t gain_q20;
 } myo_rounds_config;
 
 /* ELEC. Every `period` samples the electrodes are checked, on one sample in `stride`. Followed by

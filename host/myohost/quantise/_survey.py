@@ -135,9 +135,7 @@ def _whitening(bank: Bank, surveyed: Survey) -> tuple[slice, NDArray[np.float64]
 
 def _evoked(bank: Bank, surveyed: Survey) -> NDArray[np.float64] | float:
     """What the filters were also solved against."""
-    products = stimulated_products(
-        surveyed.recordings, surveyed.chain, bank.filters.shape[1], bank.lag
-    )
+    products = stimulated_products(surveyed, bank.filters.shape[1], bank.lag)
     own, whitening = _whitening(bank, surveyed)
     return 0.0 if products is None else whitening.T @ products[:, own, own] @ whitening
 

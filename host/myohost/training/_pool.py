@@ -147,5 +147,5 @@ def find_units(
     progress("Quantising", 0.0)
     surveyed = survey(prepared, found[0].conditioning, used, window, options.artefacts)
     with threadpool_limits(1):
-        filters = against_stimulation(filters, prepared, surveyed.conditioning, surveyed.chain)
+        filters = against_stimulation(filters, surveyed)
     return Pool(surveyed, tasks, found, filters)

@@ -131,9 +131,6 @@ static void fill_pulsed_sections(const recipe *wanted, const pulsing *pulses,
     myo_rounds_config *rounds = (void *)(finder + 1);
     *finder = pulses->finder;
     *rounds = pulses->rounds;
-    for (size_t c = 0; c < wanted->n_channels; c++) {
-        ((uint32_t *)(rounds + 1))[c] = pulses->gain_q20;
-    }
     if (wanted->guarded) {
         *(myo_guard_config *)payloads[PGRD] = (myo_guard_config){
             0, 0, 0, 30 * 256, -1024, -512, INT16_MAX, 0, 256, 0, 2, 3, 16 * 256, 18 * 256};
@@ -161,9 +158,7 @@ uint8_t *build_pulsed_bundle(const recipe *wanted, const pulsing *pulses, size_t
         sizeof(myo_bank_config) + n_rows * myo_width(wanted->n_channels) * sizeof(int16_t),
         sizeof(myo_detector_config) + wanted->n_units * sizeof(myo_unit_config),
         sizeof(myo_features_config),
-        pulses
-            ? sizeof pulses->finder + sizeof pulses->rounds + wanted->n_channels * sizeof(uint32_t)
-            : 0,
+        pulses ? sizeof pulses->finder + sizeof pulses->rounds : 0,
         wanted->guarded ? fill_electrodes(wanted, NULL) : 0,
         wanted->guarded ? sizeof(myo_guard_config) : 0,
         wanted->guarded && pulses ? sizeof(myo_guard_config) : 0,

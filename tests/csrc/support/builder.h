@@ -18,7 +18,6 @@ uint8_t *build_bundle(const recipe *wanted, size_t *size);
 typedef struct pulsing {
     myo_finder_config finder;
     myo_rounds_config rounds;
-    uint32_t gain_q20; /* of every channel */
 } pulsing;
 
 enum { PLAIN_OUTPUT = 1000, PULSED_OUTPUT = 2000 };

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "filter.h"
+
 enum {
     ONE_Q8 = 256,
     MOST_SIZE_Q8 = (1 << 20) - 1,
@@ -382,7 +384,9 @@ static bool update_state(const patch_check *p, size_t c, bool examined) {
     }
     const bool noisy = found == MYO_CHANNEL_NOISY, grave = !noisy || over(p, c, 2 * usual_q8(p));
     const bool fresh = grave && !state->doubt;
-    if (!noisy || !(p->swamped || p->patch->electrodes[c].unsteady)) {
+    const bool excused =
+        p->swamped || p->patch->electrodes[c].unsteady || state->heard == MYO_CHANNEL_OVERDRIVEN;
+    if (!noisy || !excused) {
         const int32_t strikes = state->heard == MYO_CHANNEL_FLAT ? FLAGGED : grave ? GRAVE : MILD;
         state->strikes = (uint8_t)myo_clamp(state->strikes + strikes, 0, FLAGGED);
         state->flag = state->strikes == FLAGGED ? found : 0;

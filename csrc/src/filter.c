@@ -40,12 +40,16 @@ void myo_filter_gap(myo_filter *filter) {
     filter->after_gap = true;
 }
 
-static void update_flags(myo_filter *filter, uint32_t of_8) {
+static void update_flags(myo_filter *filter, bool pulsed) {
+    const uint32_t of_8 = pulsed ? PULSED_RAILED_OF_8 : RAILED_OF_8;
     const myo_difference *seen = &filter->difference;
     for (size_t c = 0; c < seen->width; c++) {
         const bool saturated = (uint32_t)seen->at_rail[c] * 8 >= of_8 * filter->flag_period;
-        const uint32_t flat = seen->moved[c] ? 0 : MYO_CHANNEL_FLAT;
-        filter->flags[c] = (uint8_t)(seen->used[c] ? saturated ? MYO_CHANNEL_SATURATED : flat : 0);
+        const bool overdriven = pulsed && seen->at_rail[c] && filter->bundle->electrodes;
+        const uint32_t lesser =
+            seen->moved[c] ? (uint32_t)overdriven * MYO_CHANNEL_OVERDRIVEN : MYO_CHANNEL_FLAT;
+        filter->flags[c] =
+            (uint8_t)(seen->used[c] ? saturated ? MYO_CHANNEL_SATURATED : lesser : 0);
         seen->at_rail[c] = seen->moved[c] = 0;
     }
     filter->since_flags = filter->n_blanked = 0;
@@ -68,7 +72,7 @@ uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t 
     }
     const uint32_t clipped = kernel->difference(&filter->difference, row);
     if (!blanked && ++filter->since_flags == filter->flag_period) {
-        update_flags(filter, pulsed ? PULSED_RAILED_OF_8 : RAILED_OF_8);
+        update_flags(filter, pulsed);
     }
     return clipped;
 }

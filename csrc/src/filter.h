@@ -6,6 +6,9 @@
 #include "kernels/kernel.h"
 #include "myo/bundle.h"
 
+/* A flag for the electrode check alone: the channel reached its rail under stimulation. */
+enum { MYO_CHANNEL_OVERDRIVEN = 16 };
+
 typedef struct myo_filter {
     const myo_bundle *bundle;
     myo_difference difference;

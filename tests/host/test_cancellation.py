@@ -61,7 +61,9 @@ def test_a_train_at_rest_in_training_improves_the_first_seconds(bundle, plain, c
     taught = train([plain, under(35, 0, trial=1)], cache=cache, jobs=1).bundle
     recording = under(35, 2, seconds=7)
     before, after = (agreement(each, plain, recording) for each in (bundle, taught))
-    assert after[1] > before[1] + 0.08 and after[0] > before[0] - 0.03
+    assert after[1] > before[1] and after[0] > before[0] - 0.03
+    before, after = (agreement(each.frozen(), plain, recording) for each in (bundle, taught))
+    assert after[1] > before[1] + 0.15
     calm = under(35, 2, channels=(), seconds=7)
     assert agreement(taught, plain, calm)[0] > 0.95
 

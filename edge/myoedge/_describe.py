@@ -33,6 +33,7 @@ def describe(bundle: Bundle) -> dict[str, Any]:
         "window_ms": 1e3 * bundle.window_samples / bundle.fs,
         "hop_ms": 1e3 * bundle.hop_samples / bundle.fs,
         "removes_artefacts": bundle.removes_artefacts,
+        "cancels_stimulation": chain.pulses is not None,
         "repairs_electrodes": chain.electrodes is not None,
         "guards_signal": chain.guard is not None,
         "adaptive": bundle.adaptive,
@@ -51,6 +52,7 @@ def describe(bundle: Bundle) -> dict[str, Any]:
 
 def format_description(facts: dict[str, Any]) -> str:
     kind = "classifier" if facts["is_classifier"] else f"regressor: {', '.join(facts['outputs'])}"
+    blanking = "blanked" if facts["removes_artefacts"] else "not removed"
     lines = [
         ("File", "format {format_version}, {bytes} bytes, SHA-256 {sha256:.12}".format(**facts)),
         ("Input", "{channels} channels, {fs:g} Hz, {uv_per_count:.5g} uV a count".format(**facts)),
@@ -58,7 +60,7 @@ def format_description(facts: dict[str, Any]) -> str:
         ("Units", "{units}, reported {delay_ms:.1f} ms after their peaks".format(**facts)),
         *(("Bank", _bank(bank)) for bank in facts["banks"]),
         ("Filters", "adapt on a board" if facts["adaptive"] else "stay as trained"),
-        ("Artefacts", "removed" if facts["removes_artefacts"] else "not removed"),
+        ("Artefacts", "cancelled" if facts["cancels_stimulation"] else blanking),
         ("Electrodes", "repaired if they fail" if facts["repairs_electrodes"] else "not repaired"),
         ("Guard", "withholds interference" if facts["guards_signal"] else "none"),
         ("Features", "{window_ms:.0f} ms, every {hop_ms:.0f} ms".format(**facts)),

@@ -1,6 +1,6 @@
 """Stimulation artefacts: the settings that a bundle carries, and the same C code on a recording."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -27,6 +27,8 @@ _MAX_THRESHOLD, _MAX_COUNT = FORMAT.max_artefact_threshold, FORMAT.count_limit -
 _FINEST_UV = 0.02
 _TRACK_HZ = 230.0  # no harmonic of 50 or 60 Hz aliases onto the fundamental at this rate
 _WAVE_MS = 35.0  # the longest M-wave
+_EVEN = 0.05
+_STRAYS_A_SECOND = 0.03
 _BLOCK = 8192
 
 
@@ -98,7 +100,8 @@ class Cancellation(Artefacts):
     Attributes:
         blank_ms: Bridged from each pulse on, and for longer while the amplifier is at its rail.
         template_ms: How much of each round of pulses is measured, from 10 to 64.
-        threshold_uv: The least second difference that counts as a pulse. Any EMG raises it.
+        threshold_uv: The least second difference that counts as a pulse. Any EMG raises it, and
+            training doubles it, up to 1 mV, while it takes the person's own MUAPs for pulses.
         channel_share: The share of the channels that must show it in the same sample.
         memory: How many past rounds predict the next, up to 15.
 
@@ -207,6 +210,27 @@ def find_pulses(recording: Recording, artefacts: Artefacts | None = None) -> NDA
     blocks = _clean_blocks(recording, artefacts or Cancellation(), 0.0)
     found = [rows.start + np.flatnonzero(pulses) for rows, _, _, pulses in blocks]
     return recording.first_sample + np.concatenate([np.zeros(0, np.int64), *found])
+
+
+def in_trains(pulses: NDArray[np.int64]) -> NDArray[np.bool_]:
+    """Whether each pulse is one of three in a row at about even intervals."""
+    intervals, regular = np.diff(pulses), np.zeros(len(pulses), bool)
+    firsts = np.flatnonzero(np.abs(np.diff(intervals)) <= _EVEN * intervals[1:] + 1)
+    regular[firsts[:, None] + np.arange(3)] = True
+    return regular
+
+
+def suited(settings: Artefacts | None, recordings: Sequence[Recording]) -> Artefacts | None:
+    """With a threshold over the EMG of these recordings, which can be sharp out of silence."""
+    allowed = _STRAYS_A_SECOND * sum(recording.duration_s for recording in recordings)
+    while (
+        isinstance(settings, Cancellation) and 2 * settings.threshold_uv <= Artefacts.threshold_uv
+    ):
+        found = (find_pulses(recording, settings) for recording in recordings)
+        if sum(np.count_nonzero(~in_trains(pulses)) for pulses in found) <= allowed:
+            break
+        settings = replace(settings, threshold_uv=2 * settings.threshold_uv)
+    return settings
 
 
 def _clean(

@@ -5,10 +5,11 @@ import pytest
 
 from benchmarks.stimulation import read_tscs, true_pulses
 from myobridge.errors import InputError
-from myohost.artefacts import Artefacts, Cancellation, find_pulses, remove_artefacts
+from myohost.artefacts import Artefacts, Cancellation, find_pulses, remove_artefacts, suited
 from myohost.formats import read_recording
 from myohost.recording import Recording
 from myohost.simulation import Person, simulate
+from tests.edge.bundles import toy_recording
 
 
 def during(times_s, *, intent=0, current_ma=14, fs=2048, seconds=4):
@@ -51,6 +52,13 @@ def test_real_pulses_are_found_down_to_the_weakest(data):
     assert len(true) == 3904 and found == pytest.approx(true, abs=0.002 * on.fs)
     assert len(find_pulses(on, Artefacts())) < 0.9 * len(true)
     assert not len(find_pulses(read_tscs("off")))
+
+
+def test_training_raises_the_threshold_over_sharp_muaps_but_not_over_weak_pulses():
+    sharp, weak = toy_recording(), during(TRAIN_S, current_ma=0.3)
+    assert len(find_pulses(sharp)) > 10
+    assert not len(find_pulses(sharp, suited(Cancellation(), [sharp])))
+    assert suited(Cancellation(), [weak]) == Cancellation()
 
 
 def test_a_pulse_too_weak_to_move_the_muscle_is_found():

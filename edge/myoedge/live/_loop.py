@@ -51,6 +51,8 @@ class Loop:
         self._gathered: list[Piece] = []
         self._n_gathered = 0
         self._told_of_drop = False
+        if stimulation:
+            stimulation.announce_to(pipeline)
         tally.discharges = [0] * pipeline.n_units
 
     def run(self, feed: Feed) -> None:

@@ -164,6 +164,10 @@ class Stimulation:
         """Why the log is not being written; after the end, why it is incomplete. Else None."""
         return self._log.problem if self._log else None
 
+    def announce_to(self, pipeline: Pipeline) -> None:
+        """Tell `pipeline` of each round that is sent, for a session that was given its bundle."""
+        self._pipeline = pipeline
+
     def feed(
         self,
         outputs_q15: NDArray[Any],

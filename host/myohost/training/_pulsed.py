@@ -5,12 +5,13 @@ those windows learn from the same recordings with trains added, unless they have
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from myoedge import Bundle
 from myohost._progress import Progress
-from myohost.artefacts import Cancellation, find_pulses
+from myohost.artefacts import Artefacts, find_pulses, in_trains
 from myohost.recording import Recording
 from myohost.training._windows import Dataset, Windows
 
@@ -20,16 +21,19 @@ _SPIKE_UV = 1e5
 _WAVE_S, _WAVE_GAIN, _WAVE_SPREAD = 0.014, 8.0, 0.05
 
 
-def pulsed_windows(dataset: Dataset, bundle: Bundle, progress: Progress) -> Windows:
+def pulsed_windows(
+    dataset: Dataset, bundle: Bundle, settings: Artefacts | None, progress: Progress
+) -> Windows:
     """With the columns of `bundle`, though no unit is run and their counts are 0."""
-    windows = replace(dataset, altered=_with_trains).windows(bundle.select([]), progress=progress)
+    dataset = replace(dataset, altered=partial(_with_trains, settings))
+    windows = dataset.windows(bundle.select([]), progress=progress)
     features = np.pad(windows.features, [(0, 0), (bundle.n_units, 0)])
     return replace(windows, features=features, usable=windows.usable & windows.pulsed)
 
 
-def _with_trains(recording: Recording) -> Recording:
+def _with_trains(settings: Artefacts | None, recording: Recording) -> Recording:
     """The M-wave is the recording's own strongest EMG, enlarged."""
-    if len(find_pulses(recording, Cancellation())):
+    if np.count_nonzero(in_trains(find_pulses(recording, settings))) > recording.duration_s:
         return recording
     emg, fs = recording.emg.astype(np.float32), recording.fs
     size, rng = round(_WAVE_S * fs), np.random.default_rng(0)

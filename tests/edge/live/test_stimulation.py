@@ -3,6 +3,7 @@
 import errno
 import os
 import threading
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,8 +13,11 @@ from myobridge import InputError, MyoError
 from myobridge.amplifiers import Absent, Disconnected
 from myobridge.stimulators import P24Emulator
 from myoedge import stimulation
+from myoedge.bundle import seal
 from myoedge.live import RunSummary, _feed, _file_source, _loop, run
 from myoedge.stimulation import Stimulation, _log
+from myohost.artefacts import Cancellation
+from tests.edge.bundles import toy_bundle
 from tests.edge.live.bench import STREAM, Script, blocks, decoding_bundle, stamped, toy_counts
 from tests.edge.stimulation.bench import MINIMAL
 
@@ -24,7 +28,7 @@ FS = 2048
 def stimulate(monkeypatch):
     """Returns the times of the pulses, and the summary."""
 
-    def stimulate(events, source=None, *, arm=True, log=None, **options):
+    def stimulate(events, source=None, *, arm=True, log=None, bundle=None, **options):
         script, device = Script(events, [(0, STREAM), (0, STREAM)]), P24Emulator()
         for module in (_feed, _file_source, _loop):
             monkeypatch.setattr(module, "time", script)
@@ -37,7 +41,12 @@ def stimulate(monkeypatch):
         monkeypatch.setattr(stimulation, "Stimulation", session)
         rig = stimulation.parse_rig(MINIMAL)
         summary = run(
-            decoding_bundle(), source or script, rig=rig, arm=arm, realtime=False, **options
+            bundle or decoding_bundle(),
+            source or script,
+            rig=rig,
+            arm=arm,
+            realtime=False,
+            **options,
         )
         return np.array([pulse.time_s for pulse in device.pulses]), summary
 
@@ -69,6 +78,15 @@ def test_a_healthy_stream_is_stimulated_at_the_rigs_rate(stimulate):
     times, summary = stimulate(blocks(toy_counts()))
     assert (times[0] < 1.5, times[-1] > 3.9, summary.faults) == (True, True, ())
     np.testing.assert_allclose(np.diff(times), 0.05, atol=0.002)
+
+
+@pytest.mark.parametrize("arm", [True, False])
+def test_the_core_is_told_of_the_pulses_that_are_sent(stimulate, arm):
+    plain, checks = decoding_bundle(), []
+    pulses = toy_bundle(artefacts=Cancellation(threshold_uv=1000))._chain.pulses
+    bundle = seal(replace(plain._chain, pulses=pulses), plain.metadata)
+    stimulate(blocks(toy_counts()), arm=arm, bundle=bundle, on_decoded=checks.append)
+    assert any(decoded.checks["pulsed"].any() for decoded in checks) == arm
 
 
 @pytest.mark.parametrize("fault", FAULTS)

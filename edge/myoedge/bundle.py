@@ -226,7 +226,7 @@ class Bundle:
     def with_decoder(
         self, payload: bytes, names: Sequence[str], scales: Sequence[float] | None = None
     ) -> "Bundle":
-        """A bundle with another decoder.
+        """A bundle with another decoder, which also takes the place of the one for stimulation.
 
         Args:
             payload: The bytes of a decoder section, as in docs/decoders.md.

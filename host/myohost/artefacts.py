@@ -212,7 +212,7 @@ def find_pulses(recording: Recording, artefacts: Artefacts | None = None) -> NDA
     return recording.first_sample + np.concatenate([np.zeros(0, np.int64), *found])
 
 
-def in_trains(pulses: NDArray[np.int64]) -> NDArray[np.bool_]:
+def _in_trains(pulses: NDArray[np.int64]) -> NDArray[np.bool_]:
     """Whether each pulse is one of three in a row at about even intervals."""
     intervals, regular = np.diff(pulses), np.zeros(len(pulses), bool)
     firsts = np.flatnonzero(np.abs(np.diff(intervals)) <= _EVEN * intervals[1:] + 1)
@@ -227,7 +227,7 @@ def suited(settings: Artefacts | None, recordings: Sequence[Recording]) -> Artef
         isinstance(settings, Cancellation) and 2 * settings.threshold_uv <= Artefacts.threshold_uv
     ):
         found = (find_pulses(recording, settings) for recording in recordings)
-        if sum(np.count_nonzero(~in_trains(pulses)) for pulses in found) <= allowed:
+        if sum(np.count_nonzero(~_in_trains(pulses)) for pulses in found) <= allowed:
             break
         settings = replace(settings, threshold_uv=2 * settings.threshold_uv)
     return settings

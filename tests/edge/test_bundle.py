@@ -181,6 +181,18 @@ def test_a_released_bundle_still_opens_and_gives_the_same_results(myoedge, tmp_p
         assert (tmp_path / name).read_text() == (golden / f"v1_{name}").read_text()
 
 
+def test_a_stored_bundle_that_cancels_stimulation_gives_the_same_results():
+    """Its recording has a movement, then pulses at 35 Hz, and then rest under them."""
+    golden = ROOT / "tests" / "golden" / "bundle"
+    bundle, stored = Bundle.load(golden / "v1_pulsed.myob"), np.load(golden / "v1_pulsed.npz")
+    assert {b"PULS", b"PGRD", b"PDEC"} <= {tag for tag, _, _ in bundle._sections}
+    for kernel in kernels():
+        bundle.self_test(kernel)
+        decoded = Pipeline(bundle, kernel=kernel).process(stored["counts"])
+        for name in ("spikes", "features", "outputs"):
+            assert getattr(decoded, name).tolist() == stored[name].tolist()
+
+
 def test_a_stored_bundle_that_repairs_and_guards_gives_the_same_results():
     """Its recording has rest, effort, a noisy electrode in the effort, and then hum."""
     golden = ROOT / "tests" / "golden" / "bundle"

@@ -8,6 +8,7 @@ import pytest
 from benchmarks._loop import HARDER, impose, swept_ma, train_times
 from benchmarks.adaptation import identities
 from benchmarks.stimulation import guarded, real_agreement, scored
+from myobridge import InputError
 from myoedge import Pipeline, to_counts
 from myohost import apply_bundle
 from myohost.artefacts import Artefacts
@@ -131,3 +132,31 @@ def test_without_pulses_cancelling_changes_nothing(bundle, plain, cache):
         other = apply_bundle(train(plain, options, cache=cache, jobs=1).bundle.frozen(), plain)
         assert np.array_equal(other.spikes, expected.spikes)
         assert np.array_equal(other.outputs, expected.outputs)
+
+
+def with_trains(rate_hz, stimulated):
+    """Three times each gesture, with pulses during and after those of these intents."""
+    who, parts, intents = person(0), [], [0, *[1, 0, 2, 0] * 3]
+    for before, intent in zip([0, *intents], intents, strict=False):
+        channels = [1] * ((intent or before) in stimulated)
+        parts.append(impose(who, np.arange(0, 2, 1 / rate_hz), 10, channels, intent, 2))
+    emg, label = np.vstack([part.emg for part in parts]), np.repeat(intents, 4096)
+    return replace(parts[0], emg=emg, label=label, true_spikes=None)
+
+
+def test_a_gesture_that_training_never_saw_stimulated_is_not_taken_for_one_that_it_did(plain):
+    both = replace(plain, true_spikes=None), with_trains(35, [2])
+    joined = replace(
+        both[0], emg=np.vstack([r.emg for r in both]), label=np.hstack([r.label for r in both])
+    )
+    bundle = train(joined, TrainingOptions(keep=0), jobs=1).bundle
+    run = apply_bundle(bundle, under(35, 1, channels=(0,)))
+    assert (run.outputs[run.window_ends > 1024] == 1).all()
+
+
+def test_training_only_under_stimulation_is_refused_or_not_fit():
+    with pytest.raises(InputError, match="without stimulation too"):
+        train(with_trains(50, [0, 1, 2]), jobs=1)
+    training = train(with_trains(20, [0, 1, 2]), TrainingOptions(keep=0), jobs=1)
+    assert "only under stimulation" in " ".join(training.summary.reasons)
+    assert not training.summary.fit_to_flash

@@ -120,8 +120,9 @@ def with_pulsed(decoder: Decoder, windows: Windows, bundle: Bundle, seed: int) -
     """Also with a decoder of the same kind and outputs that reads amplitude under stimulation."""
     rows, plain = windows.usable, decoder.fits["amplitude"]
     truth = windows.truth[rows]
-    if len(truth) < _MIN_WINDOWS or len(np.unique(truth, axis=0)) < 2:
-        return decoder
+    labels = plain.network.labels
+    if len(truth) < _MIN_WINDOWS or (labels is not None and not np.isin(labels, truth).all()):
+        return decoder  # one that lacked a class would take it for another
     rest = replace(learn_rest(windows), outputs=decoder.rest.outputs)
     examples = Examples(windows.features[rows], bundle.n_units, truth, windows.part[rows])
     examples = _with_rest(examples, windows, rest, bundle, seed)

@@ -7,10 +7,11 @@ from functools import cached_property
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from myobridge.errors import InputError
 from myoedge import Bundle
 from myoedge.internal.core import FORMAT
 from myohost._progress import Progress, no_progress
-from myohost.artefacts import prepare
+from myohost.artefacts import Prepared, prepare
 from myohost.decomposition import Decomposition
 from myohost.decomposition.internal import pool_units
 from myohost.quantise import Features
@@ -35,6 +36,7 @@ from myohost.training._threads import in_threads
 from myohost.training._windows import Dataset, Windows
 
 MAX_UNITS: int = FORMAT.max_units
+_MOST_STIMULATED = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,6 +96,17 @@ class Pool:
         return np.concatenate([[], *in_threads(of_task, tasks, jobs, stage, progress)])
 
 
+def _check_between_pulses(prepared: Sequence[Prepared]) -> None:
+    if not any(len(each.pulses) for each in prepared):
+        return
+    lost = np.concatenate([np.isnan(each.clean.emg).all(axis=1) for each in prepared])
+    if lost.mean() > _MOST_STIMULATED:
+        raise InputError(
+            f"{prepared[0].raw.source}: pulses and M-waves take up nearly all of the time. "
+            "Record rest and each movement without stimulation too, and train on both."
+        )
+
+
 def find_units(
     recordings: Sequence[Recording],
     plan: Split,
@@ -114,6 +127,7 @@ def find_units(
         "Preparing",
         progress,
     )
+    _check_between_pulses(prepared)
     if ready:
         located = [locate(units, own, prepared) for units, own in ready]
         found = [units for _, units in located]

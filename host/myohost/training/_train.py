@@ -198,8 +198,9 @@ class _Run:
         units = self._describe_units(export, task_names)
         decoder = self._describe_decoder(export.decoder) if export.decoder else None
         rest = export.decoder.rest if export.decoder else None
+        plain_share = windows.plain_share if windows else 1.0
         fit_to_flash, reasons = verdict(
-            units, len(task_names), decoder, held_out, options, export.bundle, rest
+            units, len(task_names), decoder, held_out, options, export.bundle, rest, plain_share
         )
         bundle = _with_verdict(export.bundle, None if fit_to_flash else reasons[0])
         summary = TrainingSummary(

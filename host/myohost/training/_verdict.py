@@ -12,6 +12,7 @@ from myohost.training._options import TrainingOptions
 from myohost.training._pool import MAX_UNITS
 from myohost.training._rest import Rest, moves_on_silence
 from myohost.training._summary import DecoderSummary, HeldOut, UnitSummary
+from myohost.training._windows import LEAST_PLAIN_SHARE
 
 _LEAST_SCORE = {"R^2": 0.5, "accuracy": 0.8}
 _LEAST_RECALL = 0.5
@@ -33,8 +34,14 @@ def verdict(
     options: TrainingOptions,
     bundle: Bundle,
     rest: Rest | None,
+    plain_share: float,
 ) -> tuple[bool, list[str]]:
     faults, remarks = list(_faults(units, decoder, held_out)), []
+    if decoder and plain_share < LEAST_PLAIN_SHARE:
+        (remarks if plain_share else faults).append(
+            f"Rest or a movement was recorded {'mostly' if plain_share else 'only'} under "
+            "stimulation, so it may not be told without. Record each without pulses too."
+        )
     if rest and decoder:
         faults[:0] = _rest_faults(bundle, rest, held_out)
         if not rest.recorded and not decoder.labels:

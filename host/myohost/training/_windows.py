@@ -15,7 +15,7 @@ from myohost.training._threads import in_threads
 
 COUNT_SCALE = 16
 _FITTED_EVERY_S = 0.04  # closer windows overlap too much to teach more
-_LEAST_PLAIN_SHARE = 0.25
+LEAST_PLAIN_SHARE = 0.25
 
 
 def fitted_every(bundle: Bundle) -> int:
@@ -47,16 +47,21 @@ class Windows:
         """Whether stimulation was on in each, or shortly before."""
         return np.asarray(self.checks["pulsed"] != 0)
 
-    def plain(self) -> "Windows":
-        """Without those under stimulation, if a good share of rest and of each movement is left."""
-        kinds = self.truth
+    @property
+    def plain_share(self) -> float:
+        """The least share without stimulation, of rest and of each movement."""
+        kinds, plain = self.truth[self.usable], ~self.pulsed[self.usable]
+        if plain.all():
+            return 1.0
         if kinds.ndim == 2:
-            size = np.nan_to_num(np.abs(kinds - np.nanmin(kinds, axis=0, initial=np.inf))).sum(1)
-            kinds = size > size.max(initial=0) / 2
-        kinds, plain = kinds[self.usable], ~self.pulsed[self.usable]
-        if all(plain[kinds == kind].mean() >= _LEAST_PLAIN_SHARE for kind in np.unique(kinds)):
-            return replace(self, usable=self.usable & ~self.pulsed)
-        return self
+            size = (kinds - kinds.min(axis=0)).sum(axis=1)
+            kinds = size > size.max() / 2
+        return min(float(plain[kinds == kind].mean()) for kind in np.unique(kinds))
+
+    def plain(self) -> "Windows":
+        """Without those under stimulation, if enough are left."""
+        enough = self.plain_share >= LEAST_PLAIN_SHARE
+        return replace(self, usable=self.usable & ~self.pulsed) if enough else self
 
     def of_units(self, units: Array, n_units: int) -> "Windows":
         """As a bundle of these of its `n_units` would give them, since units do not interact."""

@@ -8,9 +8,10 @@ from dataclasses import replace
 from myoedge.internal.table import format_table
 from myoedge.timing._survey import format_survey
 from myohost import build_bundle, decompose
-from myohost.artefacts import Artefacts
+from myohost.artefacts import Cancellation
 from myohost.quantise import Features
 from myohost.simulation import simulate
+from myohost.training import TrainingOptions
 
 
 def trained_bundle():
@@ -18,7 +19,9 @@ def trained_bundle():
     recording = simulate(20, drive=0.2, seed=1)
     found = decompose(recording)
     found = replace(found, units=(found.units * 32)[:32])
-    return build_bundle(found, recording, features=Features(), artefacts=Artefacts())
+    return build_bundle(
+        found, recording, features=Features(hop_ms=TrainingOptions.hop_ms), artefacts=Cancellation()
+    )
 
 
 def main():

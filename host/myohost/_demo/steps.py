@@ -127,4 +127,4 @@ def _describe_stimulation(session: Session, state: str) -> str:
         return f"{given}, until the safety governor {state}. {_BUSY}"
     if not len(session.pulses):
         return f"{given}. {_BUSY}"
-    return f"{given}, for up to {100 * np.abs(session.force).max():.0f} % of the hand's force"
+    return f"{given}, for up to {100 * np.abs(session.force).max():.0f} % of full force at 20 Hz"

@@ -36,7 +36,8 @@ def verdict(
     rest: Rest | None,
     plain_share: float,
 ) -> tuple[bool, list[str]]:
-    faults, remarks = list(_faults(units, decoder, held_out)), []
+    faults = list(_faults(units, decoder, held_out))
+    remarks: list[str] = []
     if decoder and plain_share < LEAST_PLAIN_SHARE:
         (remarks if plain_share else faults).append(
             f"Rest or a movement was recorded {'mostly' if plain_share else 'only'} under "

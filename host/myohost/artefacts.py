@@ -220,17 +220,13 @@ def _in_trains(pulses: NDArray[np.int64]) -> NDArray[np.bool_]:
     return regular
 
 
-def suited(settings: Artefacts | None, recordings: Sequence[Recording]) -> Artefacts | None:
-    """With a threshold over the EMG of these recordings, which can be sharp out of silence."""
-    allowed = _STRAYS_A_SECOND * sum(recording.duration_s for recording in recordings)
-    while (
-        isinstance(settings, Cancellation) and 2 * settings.threshold_uv <= Artefacts.threshold_uv
-    ):
-        found = (find_pulses(recording, settings) for recording in recordings)
-        if sum(np.count_nonzero(~_in_trains(pulses)) for pulses in found) <= allowed:
-            break
-        settings = replace(settings, threshold_uv=2 * settings.threshold_uv)
-    return settings
+def raised(settings: Artefacts | None, prepared: Sequence[Prepared]) -> Artefacts | None:
+    """With twice the threshold if these took EMG, which can be sharp, for pulses; else None."""
+    strays = sum(np.count_nonzero(~_in_trains(each.pulses)) for each in prepared)
+    if settings is None or strays <= _STRAYS_A_SECOND * sum(p.raw.duration_s for p in prepared):
+        return None
+    doubled = 2 * settings.threshold_uv
+    return replace(settings, threshold_uv=doubled) if doubled <= Artefacts.threshold_uv else None
 
 
 def _clean(

@@ -5,10 +5,19 @@ import pytest
 
 from benchmarks.stimulation import read_tscs, true_pulses
 from myobridge.errors import InputError
-from myohost.artefacts import Artefacts, Cancellation, find_pulses, remove_artefacts, suited
+from myoedge import Pipeline, to_counts
+from myohost.artefacts import (
+    Artefacts,
+    Cancellation,
+    find_pulses,
+    prepare,
+    raised,
+    remove_artefacts,
+)
 from myohost.formats import read_recording
 from myohost.recording import Recording
 from myohost.simulation import Person, simulate
+from myohost.training import train
 from tests.edge.bundles import toy_recording
 
 
@@ -55,10 +64,12 @@ def test_real_pulses_are_found_down_to_the_weakest(data):
 
 
 def test_training_raises_the_threshold_over_sharp_muaps_but_not_over_weak_pulses():
-    sharp, weak = toy_recording(), during(TRAIN_S, current_ma=0.3)
+    sharp, weak = toy_recording(10), during(TRAIN_S, current_ma=0.3)
     assert len(find_pulses(sharp)) > 10
-    assert not len(find_pulses(sharp, suited(Cancellation(), [sharp])))
-    assert suited(Cancellation(), [weak]) == Cancellation()
+    pipeline = Pipeline(train(sharp).bundle)
+    pipeline.process(to_counts(sharp.emg, pipeline.bundle.uv_per_count))
+    assert pipeline.blanked == 0
+    assert raised(Cancellation(), [prepare(weak, Cancellation())]) is None
 
 
 def test_a_pulse_too_weak_to_move_the_muscle_is_found():

@@ -21,7 +21,7 @@ def test_the_demo_trains_flashes_streams_and_stimulates(myohost, tmp_path):
     if any(cause in run.stimulation for cause in BUSY):
         assert "idle computer" in said
         pytest.skip(f"too busy a machine to stimulate in real time: {run.stimulation}")
-    assert "of the hand's force" in said
+    assert "of full force" in said
 
 
 def test_the_demo_keeps_out_of_a_folder_with_other_files(myohost, tmp_path):

@@ -81,7 +81,7 @@ def test_what_needs_linux_says_so(laptop):
 
 @pytest.mark.slow
 def test_the_demo_closes_the_loop_without_pseudo_terminals(laptop):
-    assert "of the hand's force" in laptop("myohost demo")
+    assert "of full force" in laptop("myohost demo")
     samples, classes = np.loadtxt("demo/outputs.tsv", skiprows=1).T
     assert classes[np.searchsorted(samples / 2048, [1, 3, 5, 7, 9])].tolist() == [0, 1, 0, 2, 0]
     assert Path("demo/loop.png").read_bytes().startswith(b"\x89PNG")

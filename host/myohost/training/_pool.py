@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -11,7 +11,7 @@ from myobridge.errors import InputError
 from myoedge import Bundle
 from myoedge.internal.core import FORMAT
 from myohost._progress import Progress, no_progress
-from myohost.artefacts import Prepared, prepare
+from myohost.artefacts import Artefacts, Prepared, prepare, raised
 from myohost.decomposition import Decomposition
 from myohost.decomposition.internal import pool_units
 from myohost.quantise import Features
@@ -47,6 +47,7 @@ class Pool:
     tasks: Tasks
     decompositions: Sequence[Decomposition]
     filters: Sequence[Filter]
+    artefacts: Artefacts | None
 
     @property
     def n_units(self) -> int:
@@ -120,13 +121,13 @@ def find_units(
     window = features.window(recordings[0].fs) if features else None
     ready = group_ready(given, recordings)
     stretches, spans = (recordings, []) if ready else plan.seen(recordings)
-    prepared = in_threads(
-        lambda each: prepare(each, options.artefacts),
-        stretches,
-        workers.jobs,
-        "Preparing",
-        progress,
-    )
+    artefacts = options.artefacts
+    while True:
+        scan = partial(prepare, artefacts=artefacts)
+        prepared = in_threads(scan, stretches, workers.jobs, "Preparing", progress)
+        if (higher := raised(artefacts, prepared)) is None:
+            break
+        artefacts = higher
     _check_between_pulses(prepared)
     if ready:
         located = [locate(units, own, prepared) for units, own in ready]
@@ -159,7 +160,7 @@ def find_units(
     used = used_channels(found, filters)
     used[[channel for each in recordings for channel in each.file_bad_channels]] = False
     progress("Quantising", 0.0)
-    surveyed = survey(prepared, found[0].conditioning, used, window, options.artefacts)
+    surveyed = survey(prepared, found[0].conditioning, used, window, artefacts)
     with threadpool_limits(1):
         filters = against_stimulation(filters, surveyed)
-    return Pool(surveyed, tasks, found, filters)
+    return Pool(surveyed, tasks, found, filters, artefacts)

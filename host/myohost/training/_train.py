@@ -17,7 +17,6 @@ from myoedge.internal.atomic import StrPath
 from myoedge.internal.core import FORMAT, chain_of, seal
 from myohost._json import finite_or_none
 from myohost._progress import Progress, no_progress
-from myohost.artefacts import suited
 from myohost.decomposition import Decomposition
 from myohost.quantise import Features
 from myohost.recording import Recording
@@ -109,7 +108,6 @@ def train(
     goal = check_recordings(recordings, test, options, names)
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be 1 or more; got {jobs}.")
-    options = replace(options, artefacts=suited(options.artefacts, recordings))
     hop_ms = max(options.hop_ms, options.window_ms / FORMAT.max_hops)
     features = Features(options.window_ms, hop_ms) if goal else None
     hold_out = options.hold_out and goal is not None and options.decoder != "none" and not test
@@ -279,7 +277,7 @@ class _Run:
         windows = windows or self.dataset.windows(bundle, progress=self.progress).plain()
         decoder = fit_decoder(windows, bundle, self.options, self._source, self.progress)
         if chain_of(bundle).pulses:
-            pulsed = pulsed_windows(self.dataset, bundle, self.options.artefacts, self.progress)
+            pulsed = pulsed_windows(self.dataset, bundle, self.pool.artefacts, self.progress)
             decoder = with_pulsed(decoder, pulsed, bundle, self.options.seed)
         about = self._describe_decoder(decoder)
         facts: dict[str, object] = {"decoder": about.kind, "decoder_features": about.features}

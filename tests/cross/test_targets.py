@@ -9,6 +9,7 @@ import pytest
 from benchmarks._disturbances import DISTURBANCES, FAILURES, fail
 from myoedge import Pipeline, to_counts
 from myohost import read_recording
+from myohost.artefacts import Artefacts, Cancellation
 from myohost.simulation import Person, simulate, simulate_gestures
 from myohost.training import TrainingOptions, train
 from tests.outside import ROOT
@@ -83,7 +84,10 @@ def test_each_decoder_under_stimulation(tmp_path, decoder, predict):
         )
         return replace(made, target=(made.label[:, None] == [1, 2]).astype(float))
 
-    options = TrainingOptions(decoder=decoder, predict=predict, features="both")
+    artefacts = Artefacts() if decoder == "krr" else Cancellation()
+    options = TrainingOptions(
+        decoder=decoder, predict=predict, features="both", artefacts=artefacts
+    )
     bundle = train([gestures(3, 0, 0)], options).bundle
     expected = check_targets(tmp_path, bundle, gestures(1, 1, 10))
-    assert expected[expected[:, 0] == BLOCK, 1].max() > 1000, "no artefact was blanked"
+    assert expected[expected[:, 0] == BLOCK, 1].max() > 300, "no pulse was found"

@@ -47,10 +47,12 @@ def test_another_muscle_is_withheld_until_the_units_are_clear_beside_it(referenc
     other = whole.crop(6, 26).emg[:, ::-1]
     moving = benchmark.with_neighbour(whole.crop(16.25, 27), other)
     pipeline = Pipeline(bundle)
-    reasons = Adaptation(pipeline).process(to_counts(moving.emg, bundle.uv_per_count)).reasons
-    assert set(reasons[25:35]) == {"muscle"}
-    assert set(reasons[80:]) == {""}
-    assert set(apply_bundle(bundle.frozen(), moving).reasons[25:]) == {"muscle"}
+    decoded = Adaptation(pipeline).process(to_counts(moving.emg, bundle.uv_per_count))
+    reasons, ends_s = np.array(decoded.reasons), decoded.window_ends / bundle.fs
+    assert set(reasons[(ends_s > 1.45) & (ends_s < 1.9)]) == {"muscle"}
+    assert set(reasons[ends_s > 4.2]) == {""}
+    frozen = np.array(apply_bundle(bundle.frozen(), moving).reasons)
+    assert set(frozen[ends_s > 1.45]) == {"muscle"}
 
     alone = Pipeline(bundle)
     decoded = Adaptation(alone).process(to_counts(other, bundle.uv_per_count))

@@ -123,17 +123,23 @@ def print_relaxed(results):
     print(f"Target: {RESTING} %.")
 
 
-def main():
+def parse_options(description, parts, people):
     parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+        description=description, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("--only", choices=["gestures", "ramps", "relaxed"], action="append")
-    parser.add_argument("--people", type=int, default=10)
+    parser.add_argument("--only", choices=parts, action="append")
+    parser.add_argument("--people", type=int, default=people)
     parser.add_argument("--first", type=int, default=0, help="the first person's seed")
     parser.add_argument("--cache", help="a folder that keeps the decompositions")
     options = parser.parse_args()
+    options.only = options.only or parts
+    return options
+
+
+def main():
+    options = parse_options(__doc__, ["gestures", "ramps", "relaxed"], people=10)
     parts = {gestures: print_gestures, ramps: print_ramps, relaxed: print_relaxed}
-    results = {p: defaultdict(list) for p in parts if p.__name__ in (options.only or [p.__name__])}
+    results = {p: defaultdict(list) for p in parts if p.__name__ in options.only}
     with tempfile.TemporaryDirectory() as folder:
         cache = options.cache or folder
         for seed in range(options.first, options.first + options.people):

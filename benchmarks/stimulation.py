@@ -7,7 +7,6 @@ guard      interference and failed electrodes during trains
 The settings were chosen on people 100 to 105. docs/artefacts.md has the method.
 """
 
-import argparse
 import sys
 import tempfile
 from collections import Counter, defaultdict
@@ -20,7 +19,7 @@ from scipy.signal import find_peaks
 from benchmarks._disturbances import DISTURBANCES, FAILURES, fail
 from benchmarks._loop import HARDER, impose, swept_ma, train_times
 from benchmarks.adaptation import agreements, identities, reference
-from benchmarks.closed_loop import RATES_HZ, spread, verdict
+from benchmarks.closed_loop import RATES_HZ, parse_options, spread, verdict
 from myoedge import Pipeline, to_counts
 from myoedge.internal.table import format_table
 from myohost import apply_bundle
@@ -209,15 +208,7 @@ def print_guard(found):
 
 
 def main():
-    parser = argparse.ArgumentParser(
-        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
-    )
-    parser.add_argument("--only", choices=["agreement", "pulses", "guard"], action="append")
-    parser.add_argument("--people", type=int, default=6)
-    parser.add_argument("--first", type=int, default=0, help="the first person's seed")
-    parser.add_argument("--cache", help="a folder that keeps the decompositions")
-    options = parser.parse_args()
-    parts = options.only or ["agreement", "pulses", "guard"]
+    options = parse_options(__doc__, ["agreement", "pulses", "guard"], people=6)
     with tempfile.TemporaryDirectory() as folder:
 
         def everyone(measure):
@@ -225,12 +216,12 @@ def main():
                 print(f"person {seed}", file=sys.stderr)
                 yield from measure(seed, options.cache or folder)
 
-        if "agreement" in parts:
+        if "agreement" in options.only:
             print_agreement("simulated", everyone(simulated_agreement))
             print_agreement("real, with modelled pulses", real_agreement())
-        if "pulses" in parts:
+        if "pulses" in options.only:
             print_pulses()
-        if "guard" in parts:
+        if "guard" in options.only:
             print_guard(everyone(guarded_person))
 
 

@@ -99,11 +99,12 @@ class Decoder:
             bundle = bundle.with_metadata({"output_rest": np.ravel(network.rest).tolist()})
         chain = replace(chain_of(bundle), guard=self.rest.guard(bundle))
         if self.pulsed:
-            payload, guard = (
-                quantise_decoder(self.pulsed[0], self.gate),
-                self.pulsed[1].guard(bundle),
+            pulsed_network, pulsed_rest = self.pulsed
+            chain = replace(
+                chain,
+                pulsed_decoder=quantise_decoder(pulsed_network, self.gate),
+                pulsed_guard=pulsed_rest.guard(bundle),
             )
-            chain = replace(chain, pulsed_decoder=payload, pulsed_guard=guard)
         return seal(chain, bundle.metadata)
 
 

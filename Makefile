@@ -4,7 +4,7 @@ BIN := $(CURDIR)/$(VENV)/bin
 export PATH := $(BIN):$(PATH)
 
 NATIVE := $(shell find csrc cmake edge host firmware_bridge -name '*.[ch]' -o -name '*.pyx' \
-	-o -name '*.pxd' -o -name '*.cmake' -o -name CMakeLists.txt) CMakeLists.txt pyproject.toml
+	-o -name '*.px[di]' -o -name '*.cmake' -o -name CMakeLists.txt) CMakeLists.txt pyproject.toml
 C_FILES = $(shell git ls-files --cached --others --exclude-standard '*.[ch]')
 INSTALL := $(BIN)/python -m pip install --quiet --no-build-isolation \
 	--config-settings=build-dir=build/python --editable

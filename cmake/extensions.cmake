@@ -23,7 +23,10 @@ function(myo_add_extension target name package source)
   install(TARGETS ${target} DESTINATION ${package})
 endfunction()
 
-foreach(root edge host)
+set(bridge ${PROJECT_SOURCE_DIR}/firmware_bridge)
+file(GLOB_RECURSE shared CONFIGURE_DEPENDS ${bridge}/*.pxd ${PROJECT_SOURCE_DIR}/edge/*.pxd)
+
+foreach(root firmware_bridge edge host)
   set(base ${PROJECT_SOURCE_DIR}/${root})
   file(GLOB_RECURSE modules CONFIGURE_DEPENDS RELATIVE ${base} ${base}/*.pyx)
   foreach(module ${modules})
@@ -31,11 +34,11 @@ foreach(root edge host)
     cmake_path(GET module PARENT_PATH package)
     string(MAKE_C_IDENTIFIER ${package}${name} target)
     set(generated ${PROJECT_BINARY_DIR}/${target}.c)
-    file(GLOB declarations CONFIGURE_DEPENDS ${base}/${package}/*.pxd)
+    file(GLOB declarations CONFIGURE_DEPENDS ${base}/${package}/*.px[di])
     add_custom_command(
       OUTPUT ${generated}
-      COMMAND ${Python_EXECUTABLE} -m cython -3 -I ${base} ${base}/${module} -o ${generated}
-      DEPENDS ${base}/${module} ${declarations})
+      COMMAND ${Python_EXECUTABLE} -m cython -3 -I ${base} -I ${bridge} ${base}/${module} -o ${generated}
+      DEPENDS ${base}/${module} ${declarations} ${shared})
     myo_add_extension(${target} ${name} ${package} ${generated})
   endforeach()
 endforeach()

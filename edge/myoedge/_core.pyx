@@ -42,6 +42,25 @@ def kernels():
     return tuple(names)
 
 
+def as_counts(counts, size_t n_channels):
+    """Any integer array of samples x `n_channels`, as C-contiguous int32."""
+    counts = np.asarray(counts)
+    if counts.ndim != 2 or counts.shape[1] != n_channels:
+        raise InputError(
+            f"counts must be samples x {n_channels} channels for this bundle; "
+            f"got shape {counts.shape}."
+        )
+    if counts.dtype.kind not in "iu":
+        raise InputError(
+            f"counts must be integers; got {counts.dtype}. "
+            "Convert microvolts with myoedge.to_counts."
+        )
+    if not np.can_cast(counts.dtype, INT32):
+        limit = <int>MYO_COUNT_LIMIT
+        counts = counts.clip(max(np.iinfo(counts.dtype).min, -limit), limit)
+    return np.array(counts, INT32, order="C")
+
+
 def burst(str kernel, uint32_t rounds):
     return myo_kernel_burst(kernel.encode(), rounds)
 
@@ -50,10 +69,6 @@ def burst(str kernel, uint32_t rounds):
 @cython.freelist(4)
 cdef class Decoded:
     """What one block gave. Samples count from the pipeline's last reset."""
-
-    cdef bytes _spikes, _ends, _features, _outputs, _checks
-    cdef size_t _n_spikes, _n_windows, _n_features, _n_outputs
-    cdef object _scales, _rest
 
     def __init__(self):
         raise TypeError("a Decoded comes from Pipeline.process")
@@ -114,17 +129,6 @@ cdef class Pipeline:
         InputError: There is no such kernel on this processor.
     """
 
-    cdef myo_pipeline *_pipeline
-    cdef myo_bundle _view
-    cdef myo_results _results
-    cdef list _rooms
-    cdef dict _filters
-    cdef myo_window_check *_checks
-    cdef object _scales, _rest
-    cdef bint _busy
-    cdef readonly object bundle
-    cdef readonly str kernel
-
     def __cinit__(self, bundle, *, kernel="auto", full_scale=None, tracking=True):
         if kernel != "auto" and kernel not in kernels():
             raise InputError(
@@ -135,7 +139,7 @@ cdef class Pipeline:
             raise TypeError("Pipeline takes a Bundle; Pipeline.load takes a path")
         self.bundle = bundle
         self.kernel = kernels()[0] if kernel == "auto" else kernel
-        self._rooms, self._filters = [], {}
+        self._pieces, self._rooms, self._filters = [], [], {}
 
         cdef bytes data = bundle.data, name = self.kernel.encode()
         cdef void *copy = self._room(len(data))
@@ -149,8 +153,9 @@ cdef class Pipeline:
         check(myo_pipeline_init(&self._pipeline, self._room(size), size, &self._view, &options))
 
         cdef myo_results *r = &self._results
-        r.spike_room = myo_max_spikes(self._pipeline, PIECE)
-        r.window_room = myo_max_windows(self._pipeline, PIECE)
+        # For what a piece has given so far, and for the most that its next call may give.
+        r.spike_room = 2 * myo_max_spikes(self._pipeline, PIECE)
+        r.window_room = 2 * myo_max_windows(self._pipeline, PIECE)
         r.spikes = <myo_spike *>self._room(r.spike_room * sizeof(myo_spike))
         r.window_ends = <int64_t *>self._room(r.window_room * 8)
         r.features = <int16_t *>self._room(r.window_room * self._view.n_features * 2)
@@ -197,9 +202,9 @@ cdef class Pipeline:
         cdef Py_buffer block
         self._open(counts, &block)
         try:
-            if block.shape[0] <= PIECE:
-                return self._run(&block, 0)
-            return self._join([self._run(&block, at) for at in range(0, block.shape[0], PIECE)])
+            with nogil:
+                self._gather(block.buf, block.itemsize, block.shape[0])
+            return self._collect()
         finally:
             self._close(&block)
 
@@ -215,7 +220,9 @@ cdef class Pipeline:
             memset(&results, 0, sizeof(results))
             results.filtered = <int32_t *><char *>room if filtered else NULL
             results.sources = NULL if filtered else <int32_t *><char *>room
-            self._feed(&block, 0, block.shape[0], &results)
+            myo_keep_checks(self._pipeline, NULL, 0)
+            with nogil:
+                self._feed(block.buf, block.itemsize, block.shape[0], &results)
             return ndarray((block.shape[0], width), INT32, room)
         finally:
             self._close(&block)
@@ -353,7 +360,10 @@ cdef class Pipeline:
         return 0
 
     cdef int _open(self, counts, Py_buffer *block) except -1:
-        if not self._borrow(counts, block) and not self._borrow(self._convert(counts), block):
+        if not (
+            self._borrow(counts, block)
+            or self._borrow(as_counts(counts, self._view.n_channels), block)
+        ):
             raise InputError("counts could not be read as 32-bit integers.")
         if self._busy:
             PyBuffer_Release(block)
@@ -381,37 +391,46 @@ cdef class Pipeline:
         PyBuffer_Release(block)
         return False
 
-    cdef object _convert(self, counts):
-        counts = np.asarray(counts)
-        if counts.ndim != 2 or counts.shape[1] != self._view.n_channels:
-            raise InputError(
-                f"counts must be samples x {self._view.n_channels} channels for this bundle; "
-                f"got shape {counts.shape}."
-            )
-        if counts.dtype.kind not in "iu":
-            raise InputError(
-                f"counts must be integers; got {counts.dtype}. "
-                "Convert microvolts with myoedge.to_counts."
-            )
-        if not np.can_cast(counts.dtype, INT32):
-            limit = <int>MYO_COUNT_LIMIT
-            counts = counts.clip(max(np.iinfo(counts.dtype).min, -limit), limit)
-        return np.array(counts, INT32, order="C")
+    cdef int _feed(
+        self, const void *counts, size_t itemsize, size_t n, myo_results *results
+    ) except -1 nogil:
+        if itemsize == 2:
+            return check(myo_process_i16(self._pipeline, <const int16_t *>counts, n, results))
+        return check(myo_process_i32(self._pipeline, <const int32_t *>counts, n, results))
 
-    cdef int _feed(self, Py_buffer *block, size_t first, size_t n, myo_results *results) except -1:
-        cdef size_t at = first * self._view.n_channels
-        cdef myo_status status
-        myo_keep_checks(self._pipeline, self._checks if results.outputs else NULL, results.window_room)
-        with nogil:
-            if block.itemsize == 2:
-                status = myo_process_i16(self._pipeline, <int16_t *>block.buf + at, n, results)
-            else:
-                status = myo_process_i32(self._pipeline, <int32_t *>block.buf + at, n, results)
-        return check(status)
+    cdef int _gather(self, const void *counts, size_t itemsize, size_t n) except -1 nogil:
+        """Decode `n` samples, and keep what they give for `_collect`."""
+        cdef myo_results *kept = &self._results
+        cdef myo_results new = self._results
+        cdef size_t size
+        while n:
+            if self._n_gathered == PIECE:
+                with gil:
+                    self._pieces.append(self._piece())
+            size = min(n, PIECE - self._n_gathered)
+            new.spikes = kept.spikes + kept.n_spikes
+            new.window_ends = kept.window_ends + kept.n_windows
+            new.features = kept.features + kept.n_windows * self._view.n_features
+            new.outputs = kept.outputs + kept.n_windows * self._view.n_outputs
+            new.spike_room = kept.spike_room - kept.n_spikes
+            new.window_room = kept.window_room - kept.n_windows
+            myo_keep_checks(self._pipeline, self._checks + kept.n_windows, new.window_room)
+            self._feed(counts, itemsize, size, &new)
+            kept.n_spikes += new.n_spikes
+            kept.n_windows += new.n_windows
+            self._n_gathered += size
+            counts = <const char *>counts + size * self._view.n_channels * itemsize
+            n -= size
+        return 0
 
-    cdef Decoded _run(self, Py_buffer *block, size_t first):
+    cdef Decoded _collect(self):
+        if not self._pieces:
+            return self._piece()
+        pieces, self._pieces = self._pieces, []
+        return self._join([*pieces, self._piece()])
+
+    cdef Decoded _piece(self):
         cdef myo_results *r = &self._results
-        self._feed(block, first, min(<size_t>block.shape[0] - first, <size_t>PIECE), r)
         cdef Decoded out = self._new_decoded()
         out._n_spikes, out._n_windows = r.n_spikes, r.n_windows
         out._spikes = (<char *>r.spikes)[:r.n_spikes * sizeof(myo_spike)]
@@ -419,6 +438,7 @@ cdef class Pipeline:
         out._features = (<char *>r.features)[:r.n_windows * out._n_features * 2]
         out._outputs = (<char *>r.outputs)[:r.n_windows * out._n_outputs * 4]
         out._checks = (<char *>self._checks)[:r.n_windows * sizeof(myo_window_check)]
+        r.n_spikes = r.n_windows = self._n_gathered = 0
         return out
 
     cdef Decoded _join(self, list pieces):
@@ -439,7 +459,8 @@ cdef class Pipeline:
         return out
 
 
-cdef int check(myo_status status) except -1:
+cdef int check(myo_status status) except -1 nogil:
     if status != MYO_OK:
-        raise InputError(myo_status_message(status).decode())
+        with gil:
+            raise InputError(myo_status_message(status).decode())
     return 0

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from myobridge._link_cffi import ffi, lib
 
 MAX_PAYLOAD: int = lib.MYO_LINK_MAX_PAYLOAD
+_MAX_FRAME: int = lib.MYO_LINK_MAX_FRAME
 
 
 class Frame(NamedTuple):
@@ -29,11 +30,16 @@ def encode_with(encoder: Callable[..., int], *arguments: object) -> bytes:
 
 
 class FrameDecoder:
-    """Finds whole frames in bytes that come in any pieces, with any garbage between them."""
+    """Finds whole frames in bytes that come in any pieces, with any garbage between them.
+
+    Attributes:
+        begun: The bytes since the last boundary, up to one frame's worth.
+    """
 
     def __init__(self) -> None:
         self._state = ffi.new("myo_link_decoder *")
         self._frame = ffi.new("myo_link_frame *")
+        self.begun = b""
 
     @property
     def damaged(self) -> int:
@@ -42,6 +48,8 @@ class FrameDecoder:
 
     def feed(self, data: bytes) -> list[Frame]:
         """The frames that `data` completes."""
+        _, boundary, rest = data.rpartition(b"\0")
+        self.begun = (rest if boundary else self.begun + rest)[:_MAX_FRAME]
         frames = []
         frame, start, used = self._frame, ffi.from_buffer("uint8_t[]", data), 0
         while used < len(data):

@@ -6,17 +6,18 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
 from myobridge.amplifiers import Absent, Block, Disconnected, EndOfStream, Source, Stream
+from myobridge.amplifiers.internal import tap_of
 from myobridge.errors import InputError, MyoError
-from myoedge.live._ages import Ages
-from myoedge.live._freshness import EchoDetector
+from myobridge.internal.tap import Tap
+from myoedge.live._block_path import BlockPath, Decoding
+from myoedge.live._piece import Piece
 from myoedge.live._tally import Tally
 
-POLL_S = 0.02
+HOUSEKEEPING_S = 0.1
+"""The longest turn: how long a stop, the files and the view may have to wait."""
 
+_POLL_S = 0.02
 _STALL_S = 0.25
 _GIVE_UP_ON_STALL_S = 5.0  # a dead TCP or LSL peer is only ever silent
 _EXPLAIN_WAIT_AFTER_S = 1.0
@@ -24,23 +25,6 @@ _EXPLAIN_WAIT_AFTER_S = 1.0
 
 class StoppedWaiting(Absent):
     """A stop came before the stream did."""
-
-
-@dataclass(frozen=True)
-class Piece:
-    """Consecutive samples from `first` on, after `lost` missing ones. There may be none.
-
-    `sampled_s` is when the last was taken, and `frozen` says that they copy earlier values.
-    `why_old` names the cause if they are old, or are bound to become so.
-    """
-
-    first: int
-    counts: NDArray[np.int32]
-    lost: int
-    arrival_s: float
-    sampled_s: float
-    frozen: bool = False
-    why_old: str = ""
 
 
 @dataclass(frozen=True)
@@ -60,7 +44,10 @@ class Patience:
 
 
 class Feed:
-    """Call `wait_for_stream`, then `read` until `ended`. Without `live`, samples have no age."""
+    """Call `wait_for_stream`, `route`, and then `turn` until `ended`.
+
+    Without `live`, samples have no age.
+    """
 
     def __init__(
         self,
@@ -88,7 +75,7 @@ class Feed:
         self._waiting_since_s = time.monotonic()
         while True:
             try:
-                stream = self._source.connect(POLL_S)
+                stream = self._source.connect(_POLL_S)
                 break
             except Absent as error:
                 if self.ended:
@@ -97,34 +84,83 @@ class Feed:
                     raise
             meanwhile()
         self._stream = self._tally.stream = stream
-        self._end = max(round(min(self._duration_s * stream.fs, 2.0**62)), 1)
-        self._echoes = EchoDetector(stream.fs, stream.n_channels)
         self._last_sample_s = time.monotonic()
         self._begin()
         return stream
 
-    def read(self, timeout_s: float) -> Piece | None:
-        try:
-            block = self._source.read(timeout_s) if self.connected else None
-        except EndOfStream:
-            self._tally.ended = "end of stream"
-            return None
-        except Disconnected as error:
-            self._drop(str(error))
-            return None
-        if block is not None and block.repeated:
-            message = f"{block.repeated} samples came a second time, and were dropped."
-            self._tally.fault("repeat", message, block.repeated)
-        if block is not None and (len(block.counts) or block.lost):
-            return self._place(block)
+    def route(
+        self,
+        deliver: Callable[[Piece], None],
+        decoding: Decoding | None = None,
+        least_samples: int = 1,
+    ) -> None:
+        self._deliver = deliver
+        self._end = max(round(min(self._duration_s * self._stream.fs, 2.0**62)), 1)
+        self._path = BlockPath(
+            self._stream,
+            self._tally,
+            end=self._end,
+            live=self._live,
+            decoding=decoding,
+            least_samples=least_samples,
+        )
+
+    def turn(self, timeout_s: float) -> None:
+        """Take blocks until something is due or `timeout_s` is up, and deliver them."""
+        position = self._tally.position
         if not self.connected:
-            self._reconnect(timeout_s)
-        self._mind_silence()
-        return None
+            self._reconnect(min(timeout_s, _POLL_S))
+        else:
+            try:
+                ending = self._listen(timeout_s)
+            finally:
+                self._hand_over()
+            if isinstance(ending, Disconnected):
+                self._drop(str(ending))
+            elif ending:
+                self._tally.ended = "end of stream"
+        if self._tally.position >= self._end:
+            self._tally.ended = "duration"
+        elif self._tally.position == position and not self._tally.ended:
+            self._mind_silence()
+
+    def flush(self) -> None:
+        """Deliver the samples that wait for more, too."""
+        self._path.flush()
+        self._hand_over()
+
+    def _listen(self, timeout_s: float) -> Disconnected | EndOfStream | None:
+        """Through the source's tap while that flows, and else block by block."""
+        path, until_s = self._path, time.monotonic() + timeout_s
+        while True:
+            if self._tap and self._tap.flowing:
+                path.drain(self._tap, timeout_s)
+                self._heard_s = self._last_sample_s = self._tap.arrival_s
+                if self._tap.flowing or path.due:
+                    return None
+                timeout_s = max(until_s - time.monotonic(), 0.0)
+            try:
+                block = self._source.read(min(timeout_s, _POLL_S))
+            except (Disconnected, EndOfStream) as ending:
+                return ending
+            if block is None:
+                return None
+            self._place(block)
+            if path.due:
+                return None
+            now_s = time.monotonic()
+            path.served(now_s)
+            if (timeout_s := until_s - now_s) <= 0:
+                return None
+
+    def _hand_over(self) -> None:
+        if (piece := self._path.take()) is not None:
+            self._deliver(piece)
+            self._path.served(time.monotonic())
 
     def _begin(self) -> None:
         self.connected, self._explained = True, False
-        self._ages = Ages(self._stream.fs, self._tally)
+        self._tap: Tap | None = None
         self._heard_s = time.monotonic()
         self._tally.state = "waiting"
 
@@ -164,6 +200,7 @@ class Feed:
             )
         self._tally.reconnects += 1
         self._tally.say("Reconnected.")
+        self._path.connect()
         self._begin()
 
     def _mind_silence(self) -> None:
@@ -178,22 +215,18 @@ class Feed:
         if overdue_s > _GIVE_UP_ON_STALL_S:
             tally.ended = "duration"
 
-    def _place(self, block: Block) -> Piece:
+    def _place(self, block: Block) -> None:
         tally = self._tally
-        lost = min(block.lost, self._end - tally.position)
-        if lost:
+        if block.repeated:
+            message = f"{block.repeated} samples came a second time, and were dropped."
+            tally.fault("repeat", message, block.repeated)
+        if not (len(block.counts) or block.lost):
+            return
+        if lost := min(block.lost, self._end - tally.position):
+            self.flush()
             about = "about " if block.estimated else ""
             tally.fault("loss", f"{about}{lost} samples were lost.", lost)
-        first = tally.position + lost
-        counts = block.counts[: self._end - first]
-        sampled_s, frozen = block.arrival_s, False
-        if self._live and len(counts):
-            sampled_s = self._ages.date(first, len(counts), block, time.monotonic())
-            if frozen := self._echoes.ends_in_echo(counts):
-                message = "the same values keep coming. Check the amplifier and its software."
-                tally.fault("frozen", message, len(counts))
-        tally.position, tally.state = first + len(counts), "running"
+            self._path.skip(lost)
+        self._path.add(block, time.monotonic())
+        tally.state, self._tap = "running", tap_of(self._source)
         self._heard_s = self._last_sample_s = time.monotonic()
-        if tally.position >= self._end:
-            tally.ended = "duration"
-        return Piece(first, counts, lost, block.arrival_s, sampled_s, frozen, self._ages.why_old)

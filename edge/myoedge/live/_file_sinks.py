@@ -12,8 +12,8 @@ from myoedge.adaptation.internal import Update, updates_file
 from myoedge.bundle import Bundle
 from myoedge.internal import tsv
 from myoedge.internal.atomic import StrPath, is_special
-from myoedge.live._feed import Piece
 from myoedge.live._loop import Sink
+from myoedge.live._piece import Piece
 from myoedge.live._tally import Tally
 from myoedge.live._writers import Encode, Item, Put, open_file, recording_file
 

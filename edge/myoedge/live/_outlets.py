@@ -7,12 +7,14 @@ import numpy as np
 from myobridge.internal.lsl import Outlet
 from myoedge._core import Decoded
 from myoedge.bundle import Bundle
-from myoedge.live._feed import Piece
-from myoedge.live._freshness import STALE_S
+from myoedge.live._block_path import DISCHARGES, STALE_S, WINDOWS
+from myoedge.live._piece import Piece
 
 
 class Outlets:
     """`NAME-spikes`, and with a decoder `NAME-outputs`."""
+
+    URGENT = DISCHARGES | WINDOWS
 
     def __init__(self, name: str, bundle: Bundle) -> None:
         self._fs = bundle.fs

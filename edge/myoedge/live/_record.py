@@ -15,7 +15,8 @@ from myoedge.internal.atomic import StrPath
 from myoedge.internal.destinations import check_destinations
 from myoedge.internal.file_kinds import RECORDING
 from myoedge.internal.process import stop_on_signals
-from myoedge.live._feed import POLL_S, Feed, Patience
+from myoedge.live._feed import HOUSEKEEPING_S, Feed, Patience
+from myoedge.live._piece import Piece
 from myoedge.live._summary import RunSummary
 from myoedge.live._tally import Tally
 from myoedge.live._view import showing
@@ -65,10 +66,15 @@ def record(
         put = files.enter_context(recording_file(path, stream, tally, live=True))
         tally.files["recording"] = str(path)
         watch = _ChannelWatch(stream, tally)
-        while not feed.ended:
-            if (piece := feed.read(POLL_S)) is not None and len(piece.counts):
+
+        def deliver(piece: Piece) -> None:
+            if len(piece.counts):
                 put(piece.first, piece.counts)
                 watch.add(piece.counts)
+
+        feed.route(deliver)
+        while not feed.ended:
+            feed.turn(HOUSEKEEPING_S)
             if tally.events["disk"]:
                 tally.ended = "disk"
     if tally.position == tally.samples["loss"]:

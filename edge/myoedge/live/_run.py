@@ -12,12 +12,13 @@ from myobridge.amplifiers import Source, Stream, open_source
 from myobridge.errors import InputError, MyoError
 from myoedge._core import Decoded, Pipeline
 from myoedge._format import FORMAT
-from myoedge.adaptation.internal import SolverProcess, Supplier, drive, updates_file
+from myoedge.adaptation.internal import Schedule, SolverProcess, Supplier, updates_file
 from myoedge.bundle import Bundle
 from myoedge.internal.atomic import StrPath, is_special
 from myoedge.internal.destinations import check_destinations
 from myoedge.internal.file_kinds import OUTPUTS, RECORDING, RUN_SUMMARY, SPIKES, UPDATES
 from myoedge.internal.process import low_latency, stop_on_signals
+from myoedge.live._block_path import EVERY_BLOCK, WINDOWS, Decoding
 from myoedge.live._feed import Feed, Patience, StoppedWaiting
 from myoedge.live._file_sinks import FileSinks
 from myoedge.live._file_source import FileSource
@@ -69,6 +70,7 @@ def run(
         summary: A JSON file for the result. It is written even if the run fails midway.
         lsl: Publish the LSL streams NAME-spikes and NAME-outputs.
         on_decoded: Gets each block's results, on the loop's thread, so it must be quick.
+            It wakes Python for every block, which costs several times what the core does.
         block: The least number of samples to decode at once; by default whatever has arrived.
             It never changes the results.
         kernel: "auto" for the fastest, or one of `kernels()`.
@@ -128,18 +130,19 @@ def run(
         pipeline = Pipeline(bundle, kernel=kernel, full_scale=rail, tracking=not frozen)
         files = FileSinks(patient, stream, tally, live=live)
         sinks += files.spikes(spikes) + files.outputs(outputs, bundle) + files.raw(record)
-        adaptation = drive(pipeline, supplier, files.updates(record, bundle)) if adapts else None
+        schedule = Schedule(pipeline, supplier, files.updates(record, bundle)) if adapts else None
         if live:
             tally.say(_greeting(stream, wanted=realtime, granted=tally.realtime))
-        Loop(
-            pipeline,
-            stream,
-            tally,
-            sinks,
-            stimulation,
-            least_samples=block or 1,
-            adaptation=adaptation,
-        ).run(feed)
+        at_once = (
+            (EVERY_BLOCK if on_decoded else 0)
+            | (Outlets.URGENT if lsl is not None else 0)
+            | (WINDOWS if stimulation else 0)
+        )
+        ratio = step_ratio(stream, bundle)
+        decoding = Decoding(pipeline, ratio=ratio, schedule=schedule, urgent=at_once)
+        loop = Loop(pipeline, tally, sinks, stimulation)
+        feed.route(loop.deliver, decoding, least_samples=block or 1)
+        loop.run(feed)
     return tally.summary()
 
 

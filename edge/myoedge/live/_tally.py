@@ -13,48 +13,15 @@ from numpy.typing import NDArray
 
 from myobridge.amplifiers import Source, Stream
 from myoedge.internal.reasons import WITHHELD, explain_interference, flagged_channels, name_channels
+from myoedge.live._block_path import Counters
 from myoedge.live._summary import Fault, RunSummary
 
 _MOST_FAULTS = 1000
 _MERGE_FAULTS_S = 1.0
 _SETTLING_S = 1.0  # the notches ring at first, and that is withheld like any hum
-_BINS_PER_DECADE = 50
-_DECADES = 8  # from 1 us
 
 
-class Latency:
-    """A histogram whose bins are 4.7 % wide. Percentiles are the upper edges of bins."""
-
-    def __init__(self) -> None:
-        self._bins = [0] * (_BINS_PER_DECADE * _DECADES + 1)
-        self._longest_s = 0.0
-
-    def add(self, seconds: float) -> None:
-        index = math.ceil(_BINS_PER_DECADE * math.log10(max(seconds * 1e6, 1.0)))
-        self._bins[min(index, len(self._bins) - 1)] += 1
-        self._longest_s = max(self._longest_s, seconds)
-
-    def histogram(self) -> tuple[tuple[float, int], ...]:
-        return tuple(
-            (round(10 ** (index / _BINS_PER_DECADE - 3), 6), count)
-            for index, count in enumerate(self._bins)
-            if count
-        )
-
-    def percentiles_ms(self) -> dict[str, float]:
-        if not (histogram := self.histogram()):
-            return {}
-        reached = np.cumsum([count for _, count in histogram])
-        longest = round(self._longest_s * 1e3, 6)
-        p50, p99 = np.searchsorted(reached, np.multiply([0.5, 0.99], reached[-1]))
-        return {
-            "p50": min(histogram[p50][0], longest),
-            "p99": min(histogram[p99][0], longest),
-            "max": longest,
-        }
-
-
-class Tally:
+class Tally(Counters):
     """`facts` are the fields of the summary that are known from the start."""
 
     def __init__(self, source: str | Source, **facts: Any) -> None:
@@ -64,11 +31,8 @@ class Tally:
         self.state = "waiting"
         self.ended = ""
         self.realtime = False
-        self.position = 0
-        self.age_s = 0.0
         self.measured_fs: float | None = None
         self.reconnects = self.clipped = 0
-        self.latency = Latency()
         self.discharges: list[int] = []
         self.quality: tuple[float, ...] = ()  # of each unit, now; NaN if it is silent
         self.lost_units: tuple[int, ...] = ()

@@ -74,6 +74,17 @@ class Aligner:
                 self._skipped = 0
         return runs
 
+    def begun(self, counter: int) -> bytes | None:
+        """What has come of the frame with that counter, if that is the one awaited."""
+        modulus = self._layout.counter_modulus
+        in_step = self._locked and modulus and (counter - self._next_counter) % modulus == 0
+        return self._bytes.tobytes() if in_step else None
+
+    def follow(self, n_frames: int) -> None:
+        """What was `begun` has been taken elsewhere, and `n_frames` good frames with it."""
+        self._bytes = self._bytes[:0]
+        self._next_counter += n_frames
+
     def _good(self, frames: Frames, first_counter: int | NDArray[np.int64]) -> NDArray[np.bool_]:
         good, modulus = self._layout.marked(frames), self._layout.counter_modulus
         if modulus is None:

@@ -11,7 +11,9 @@ from myobridge._wire import Wire
 from myobridge.amplifiers import _link_messages as messages
 from myobridge.amplifiers._receiver import Receiver
 from myobridge.amplifiers._source import Counts, EndOfStream, Stream
+from myobridge.amplifiers._taps import LinkTap
 from myobridge.errors import InputError
+from myobridge.system import ON_LINUX
 
 DEFAULT_BAUD = 3_000_000
 _HELLO_EVERY_S = 0.25
@@ -27,10 +29,10 @@ class LinkSource(Receiver):
     def _detach(self) -> None:
         if self._port is not None:
             self._port.close()
-        self._port = None
+        self._port = self._tap = None
         self._decoder = FrameDecoder()
         self._described: Stream | None = None
-        self._columns: list[int] | None = None
+        self._columns: list[int] = []
         self._early: list[Frame] = []
         self._heard_bytes = self._heard_frames = False
         self._hello_due_s = self._arrival_s = 0.0
@@ -52,9 +54,9 @@ class LinkSource(Receiver):
                 f"{self._wire}: the sender's description is malformed, or of a newer version of "
                 "the link. Check its firmware against docs/link.md, or update myoedge."
             )
-        if "channels" not in self._wire.options:
-            return stream
         self._columns = self._wire.columns(stream.n_channels)
+        if ON_LINUX and self._port:
+            self._tap = LinkTap(self._port.fileno(), self._columns, stream, frame.payload)
         return replace(stream, n_channels=len(self._columns))
 
     def _diagnosis(self) -> str:
@@ -87,6 +89,18 @@ class LinkSource(Receiver):
 
     def _receive(self, timeout_s: float) -> None:
         frames, self._early = self._early or self._listen(timeout_s), []
+        self._take(frames)
+
+    def _begun(self, counter: int) -> bytes | None:
+        return self._decoder.begun
+
+    def _resume(self, unread: bytes, n_samples: int) -> None:
+        self._decoder, self._arrival_s = FrameDecoder(), time.monotonic()
+        if n_samples:
+            self._hello_due_s = self._arrival_s + _HELLO_EVERY_S
+        self._take(self._decoder.feed(unread))
+
+    def _take(self, frames: list[Frame]) -> None:
         for frame in frames:
             if frame.kind == messages.SAMPLES:
                 self._take_samples(frame)
@@ -109,8 +123,7 @@ class LinkSource(Receiver):
         self._place(counts, counter)
 
     def _place(self, counts: Counts, counter: int) -> None:
-        if self._columns is not None:
-            counts = counts.take(self._columns, axis=1)
+        counts = counts.take(self._columns, axis=1)
         block = self._timeline.place(counts, self._arrival_s, counter, messages.COUNTER_MODULUS)
         self._deliver(block)
 

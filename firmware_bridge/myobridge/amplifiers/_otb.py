@@ -11,7 +11,7 @@ from myobridge._ports import Absent, Disconnected, Port
 from myobridge._wire import Wire
 from myobridge.amplifiers._aligner import Aligner
 from myobridge.amplifiers._device import DeviceSource
-from myobridge.amplifiers._otb_models import crc8, model
+from myobridge.amplifiers._otb_models import Values, crc8, model
 from myobridge.amplifiers._sender import Sender, corrupt
 from myobridge.amplifiers._source import Counts, Stream
 from myobridge.amplifiers._tcp import Connection, Endpoint
@@ -59,7 +59,7 @@ class OtbSource(DeviceSource):
             with suppress(Disconnected):
                 self._connection.write(self._model.stop)
             self._connection.close()
-        self._connection = None
+        self._connection = self._tap = None
         self._opening = b""
         super()._detach()
 
@@ -92,10 +92,22 @@ class OtbSource(DeviceSource):
 
     def _attach(self, timeout_s: float) -> Stream:
         try:
-            return super()._attach(timeout_s)
+            stream = super()._attach(timeout_s)
         except Absent:
             self._check_alive()
             raise
+        assert self._connection and isinstance(self._device.layout, Values)
+        self._tap = self._device.layout.tap(self._connection.fileno(), self._device.columns)
+        return stream
+
+    def _begun(self, counter: int) -> bytes | None:
+        return self._aligner.begun(counter)
+
+    def _resume(self, unread: bytes, n_samples: int) -> None:
+        if self._connection and n_samples:
+            self._connection.note_use()
+        self._aligner.follow(n_samples)
+        self._take(unread)
 
     def _receive(self, timeout_s: float) -> None:
         super()._receive(timeout_s)

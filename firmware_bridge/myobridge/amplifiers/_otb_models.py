@@ -9,6 +9,7 @@ from myobridge._wire import Wire
 from myobridge.amplifiers._aligner import Frames, Layout
 from myobridge.amplifiers._device import Device
 from myobridge.amplifiers._source import Counts
+from myobridge.amplifiers._taps import ValuesTap
 
 _WIRELESS_UV_PER_COUNT = 0.2861
 _QUATTROCENTO_UV_PER_COUNT = 5e6 / 65536 / 150
@@ -42,6 +43,10 @@ class Values(Layout):
     def counters(self, frames: Frames) -> NDArray[np.int64]:
         high = frames[..., self._low_byte ^ 1].astype(np.int64)
         return high << 8 | frames[..., self._low_byte]
+
+    def tap(self, descriptor: int, columns: list[int]) -> ValuesTap:
+        n_values, big_endian = self.frame_bytes // 2, self._big_endian
+        return ValuesTap(descriptor, columns, n_values, self.counter_at, big_endian=big_endian)
 
     def find_counter(self, frames: Frames, n_inputs: int) -> "tuple[int, Values] | None":
         """The first of these whole frames from which a value counts, and the layout that has it.

@@ -11,12 +11,19 @@ from myobridge._ports import Absent, Disconnected, Refused
 from myobridge._wire import Wire
 from myobridge.amplifiers._source import Block, EndOfStream, Source, Stream
 from myobridge.amplifiers._timeline import Timeline
+from myobridge.internal.tap import Tap
+from myobridge.system import ON_LINUX
 
 _RETRY_S = 0.05
 
 
 class Receiver(Source):
-    """A driver fills in `_attach`, `_receive` and `_detach`, and hands blocks to `_deliver`."""
+    """A driver fills in `_attach`, `_receive` and `_detach`, and hands blocks to `_deliver`.
+
+    One that has a `Tap` sets `_tap`, and fills in `_begun` and `_resume`.
+    """
+
+    _tap: Tap | None = None
 
     def __init__(self, wire: Wire) -> None:
         wire.indices("channels")  # a slip in the text should not wait for the device
@@ -26,6 +33,7 @@ class Receiver(Source):
         self._timeline = Timeline(0.0)
         self._blocks: deque[Block] = deque()
         self._ending: Disconnected | EndOfStream | None = None
+        self._lent: Tap | None = None
 
     @abstractmethod
     def _attach(self, timeout_s: float) -> Stream:
@@ -38,6 +46,13 @@ class Receiver(Source):
     @abstractmethod
     def _detach(self) -> None:
         """Drop the connection, if there is one."""
+
+    def _begun(self, counter: int) -> bytes | None:
+        """What has been read of the frame with that counter; None if that is not the next one."""
+        return None
+
+    def _resume(self, unread: bytes, n_samples: int) -> None:
+        """Go on from the tap, which took `n_samples`, and deliver what `unread` completes."""
 
     def connect(self, timeout_s: float) -> Stream:
         deadline = time.monotonic() + timeout_s
@@ -68,7 +83,9 @@ class Receiver(Source):
                 self._reset()
                 raise ending
             try:
-                self._receive(min(max(deadline - time.monotonic(), 0.0), 1.0))
+                self._take_back()
+                if not self._blocks:
+                    self._receive(min(max(deadline - time.monotonic(), 0.0), 1.0))
             except (Disconnected, EndOfStream) as error:
                 self._ending = error
             if not self._blocks and self._ending is None and time.monotonic() >= deadline:
@@ -78,11 +95,31 @@ class Receiver(Source):
     def close(self) -> None:
         self._reset()
 
+    def _lend(self) -> Tap | None:
+        in_step = self._timeline.in_step
+        if self._lent is None and self._tap and in_step and not (self._blocks or self._ending):
+            counter, arrival_s = in_step
+            if (begun := self._begun(counter)) is not None:
+                self._tap.start(begun, counter, arrival_s)
+                self._lent = self._tap
+        return self._lent
+
+    def _take_back(self) -> None:
+        if tap := self._lent:
+            self._resume(self._stop_tap(tap), tap.n_samples)
+
+    def _stop_tap(self, tap: Tap) -> bytes:
+        self._lent = None
+        self._timeline.follow(tap.n_samples, tap.arrival_s)
+        return tap.stop()
+
     def _deliver(self, block: Block) -> None:
         if len(block.counts) or block.lost or block.repeated:
             self._blocks.append(block)
 
     def _reset(self) -> None:
+        if self._lent:
+            self._stop_tap(self._lent)
         self._detach()
         self._blocks.clear()
         self._stream = self._ending = None
@@ -94,6 +131,11 @@ class Receiver(Source):
         while self._blocks and _follows_on(self._blocks[0]):
             parts.append(self._blocks.popleft().counts)
         return first if len(parts) == 1 else replace(first, counts=np.concatenate(parts))
+
+
+def tap_of(source: Source) -> Tap | None:
+    """A tap that goes on from the last `read` of `source`, until the next. Few wires have one."""
+    return source._lend() if ON_LINUX and isinstance(source, Receiver) else None
 
 
 def _follows_on(block: Block) -> bool:

@@ -49,6 +49,13 @@ class Connection:
             raise self._gone() from error
         self._used_s = time.monotonic()
 
+    def fileno(self) -> int:
+        return self._socket.fileno()
+
+    def note_use(self) -> None:
+        """Bytes have just been read from the descriptor itself."""
+        self._used_s = time.monotonic()
+
     def close(self) -> None:
         self._socket.close()
 

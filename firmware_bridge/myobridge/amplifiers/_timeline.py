@@ -24,6 +24,18 @@ class Timeline:
         """The next counter has nothing to do with the last one."""
         self._expected = None
 
+    @property
+    def in_step(self) -> tuple[int, float] | None:
+        """The next sample's counter and the last one's arrival, unless the counter is in doubt."""
+        if self._interrupted or self._expected is None or self._last_arrival_s is None:
+            return None
+        return self._expected, self._last_arrival_s
+
+    def follow(self, n_samples: int, arrival_s: float) -> None:
+        """Samples that followed on were taken elsewhere."""
+        assert self._expected is not None
+        self._expected, self._last_arrival_s = self._expected + n_samples, arrival_s
+
     def place(self, counts: Counts, arrival_s: float, counter: int, modulus: int) -> Block:
         """Place samples of which the first has the number `counter`."""
         by_clock = self._missed(len(counts), arrival_s)

@@ -124,8 +124,7 @@ def test_the_solver_s_thread_starts_once_the_loop_has_its_priority(bundle, count
     monkeypatch.setattr(SolverProcess, "_exchange", lambda *_: order.append("solver"))
     stream = Stream(bundle.fs, bundle.n_channels, 24, bundle.uv_per_count)
     source = Script(blocks(counts, 0, 200, size=50), [(0.0, stream)])
-    for module in ("_feed", "_loop"):
-        monkeypatch.setattr(f"myoedge.live.{module}.time", source)
+    monkeypatch.setattr("myoedge.live._feed.time", source)
     run(bundle, source)
     assert order == ["loop", "solver"]
 
@@ -137,8 +136,7 @@ def test_a_recorded_live_run_is_replayed_exactly(bundle, counts, tmp_path, monke
     events = [each for event in sent for each in (event, (event[0], lambda: time.sleep(0.015)))]
     stream = Stream(bundle.fs, bundle.n_channels, 24, bundle.uv_per_count)
     source = Script(events, [(0.0, stream)])
-    for module in ("_feed", "_loop"):
-        monkeypatch.setattr(f"myoedge.live.{module}.time", source)
+    monkeypatch.setattr("myoedge.live._feed.time", source)
     summary = run(bundle, source, spikes="live.tsv", record="raw.myorec", realtime=False)
     monkeypatch.undo()
     live = read_spikes(tmp_path / "live.tsv").tolist()

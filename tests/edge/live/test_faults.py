@@ -11,7 +11,7 @@ from myobridge import InputError, MyoError
 from myobridge.amplifiers import Absent, Disconnected
 from myoedge import Pipeline
 from myoedge.internal.myorec import read_raw
-from myoedge.live import RunSummary, _feed, _loop, _tally, run
+from myoedge.live import RunSummary, _feed, _tally, run
 from tests.edge.live.bench import (
     STREAM,
     Script,
@@ -34,7 +34,7 @@ def counts():
 def play(monkeypatch):
     def play(events, connections=((0.0, STREAM),), **options):
         script = Script(events, connections)
-        for module in (_feed, _loop, _tally):
+        for module in (_feed, _tally):
             monkeypatch.setattr(module, "time", script)
         try:
             return run(decoding_bundle(), script, realtime=False, **options)

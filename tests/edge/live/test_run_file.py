@@ -10,7 +10,7 @@ import pytest
 
 from myobridge import InputError
 from myoedge.live import Fault, RunSummary
-from myoedge.live._tally import Latency
+from myoedge.live._block_path import Latency
 from tests.edge.bundles import toy_bundle, toy_recording
 from tests.edge.live.bench import decoding_bundle, read_spikes, read_table
 

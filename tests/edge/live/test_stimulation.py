@@ -14,7 +14,7 @@ from myobridge.amplifiers import Absent, Disconnected
 from myobridge.stimulators import P24Emulator
 from myoedge import stimulation
 from myoedge.bundle import seal
-from myoedge.live import RunSummary, _feed, _file_source, _loop, run
+from myoedge.live import RunSummary, _feed, _file_source, run
 from myoedge.stimulation import Stimulation, _log
 from myohost.artefacts import Cancellation
 from tests.edge.bundles import toy_bundle
@@ -30,7 +30,7 @@ def stimulate(monkeypatch):
 
     def stimulate(events, source=None, *, arm=True, log=None, bundle=None, **options):
         script, device = Script(events, [(0, STREAM), (0, STREAM)]), P24Emulator()
-        for module in (_feed, _file_source, _loop):
+        for module in (_feed, _file_source):
             monkeypatch.setattr(module, "time", script)
 
         def session(*arguments, **keywords):

@@ -191,7 +191,7 @@ def test_a_disk_that_stays_stuck_costs_rows_and_not_memory(counts, monkeypatch):
     monkeypatch.setattr(_writers, "_MOST_WAITING_BYTES", 10_000)
     with pytest.raises(MyoError, match="pipe is incomplete: the disk was too slow"):
         run_past_a_stuck_disk_and_display(counts)
-    assert 0 < rows_in("r") < 200
+    assert 0 < rows_in("r") <= len(counts) / 8  # one piece
 
 
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")

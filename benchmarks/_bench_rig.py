@@ -10,6 +10,18 @@ from myobridge.stimulators import P24Emulator, serve
 from myoedge.internal.process import low_latency
 
 STREAM = Stream(2048.0, 64, 16, 0.5)
+RIG = """
+stimulator = "p24:{port}"
+rate_hz = 20
+[[channel]]
+index = 0
+output = 0
+pulse_us = 300
+min_ma = 4
+max_ma = 14
+max_on_s = 600
+ramp_ma_per_s = 40
+"""
 
 
 @contextmanager

@@ -4,76 +4,29 @@ python -m benchmarks.live [--only latency|loaded|adapting|rate|memory] [--second
 """
 
 import argparse
-import functools
 import math
 import os
 import sys
 import tempfile
 import time
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from benchmarks._bench_rig import STREAM, amplifier, every_core_busy, stimulator
-from myobridge.amplifiers import Source, open_source
+from benchmarks._bench_rig import RIG, STREAM, amplifier, every_core_busy, stimulator
+from benchmarks._live_workload import SIGNAL_S, adaptive, workload
+from myobridge.amplifiers import open_source
 from myobridge.amplifiers._link_messages import encode_samples
 from myoedge import Pipeline
-from myoedge.internal.core import chain_of, seal, trace
 from myoedge.internal.process import low_latency
-from myoedge.internal.toeplitz import lag_sums
 from myoedge.live import run
 from myoedge.stimulation import load_rig, read_log
 from tests.bridge.amplifiers.bench import wire_for
 from tests.loopback import NoNamespace, loopback_namespace
 
 DRIVERS = ("serial", "quattrocento", "lsl")
-N_UNITS, N_TAPS = 32, 16
-SIGNAL_S = 4.0
 BAUD = 3e6
-RIG = """
-stimulator = "p24:{port}"
-rate_hz = 20
-[[channel]]
-index = 0
-output = 0
-pulse_us = 300
-min_ma = 4
-max_ma = 14
-max_on_s = 600
-ramp_ma_per_s = 40
-"""
-
-
-class Watched(Source):
-    """A source that notes how far the stream has come, and when its last block arrived."""
-
-    def __init__(self, wire):
-        self._source = open_source(wire, uv_per_count=STREAM.uv_per_count)
-        self.position, self.arrival_s = 0, 0.0
-
-    def connect(self, timeout_s):
-        return self._source.connect(timeout_s)
-
-    def read(self, timeout_s):
-        if block := self._source.read(timeout_s):
-            self.position += block.lost + len(block.counts)
-            self.arrival_s = block.arrival_s
-        return block
-
-    def close(self):
-        self._source.close()
-
-
-@functools.cache
-def workload():
-    """A bundle and a signal for it. The imports are slow, and the other processes need none."""
-    from tests.edge.bundles import counts_of, toy_recording
-    from tests.edge.live.bench import decoding_bundle
-
-    signal = toy_recording(SIGNAL_S, n_channels=STREAM.n_channels, n_units=N_UNITS, trial=1)
-    return decoding_bundle(STREAM.n_channels, N_UNITS, N_TAPS), counts_of(signal)
 
 
 def sending(wire, seconds, speed=1.0):
@@ -104,7 +57,7 @@ def noting_stolen_time():
 
 def row(name, figure, target=None, met=None):
     verdict = "" if target is None else f"target {target}: {'met' if met else 'MISSED'}"
-    print(f"  {name:44}{figure:30}{verdict}".rstrip(), flush=True)
+    print(f"  {name:46}{figure:30}{verdict}".rstrip(), flush=True)
 
 
 def spread(times_ms):
@@ -129,24 +82,23 @@ def bare_loop_ms(bundle, wire, seconds):
 
 
 def latency(title, bundle, wire, folder, seconds, **options):
-    source, events = Watched(wire), []
+    events = []
 
     def note(decoded):
         now_s = time.monotonic()
-        events.extend((peak, source.arrival_s, now_s) for peak in decoded.spikes[:, 1].tolist())
+        events.extend((peak, now_s) for peak in decoded.spikes[:, 1].tolist())
 
     with sending(wire, seconds) as results:
-        summary = full_run(bundle, source, folder, seconds, on_decoded=note, **options)
+        summary = full_run(bundle, wire, folder, seconds, on_decoded=note, **options)
         origin_s, frame = results.get(timeout=30)
-    peak, arrival_s, event_s = np.array(events).T
+    peak, event_s = np.array(events).T
     seen = peak + bundle.delay_samples
     peak_s, seen_s, sent_s = origin_s + np.array([peak, seen, (seen // frame + 1) * frame]) / 2048
     print(f"{title}: {len(peak)} discharges, frames of {frame} samples, ", end="")
     print(f"{'real-time' if summary.realtime else 'ordinary'} priority (p50, p99, worst)")
     row("the detector's look-ahead", spread((seen_s - peak_s) * 1e3))
     row("filling the frame", spread((sent_s - seen_s) * 1e3))
-    row("the sender, the wire and waking up", spread((arrival_s - sent_s) * 1e3))
-    row("checks, the core and the outputs", spread((event_s - arrival_s) * 1e3))
+    row("the sender, the wire, waking up and the loop", spread((event_s - sent_s) * 1e3))
     whole_ms = (event_s - peak_s) * 1e3
     met = np.percentile(whole_ms, 99) <= 10
     row("from a source's peak to its event", spread(whole_ms), "p99 <= 10 ms", met)
@@ -189,14 +141,8 @@ def loaded(bundle, folder, options):
 
 
 def adapting(bundle, folder, options):
-    chain, filtered = chain_of(bundle), trace(Pipeline(bundle), workload()[1], "filtered")
-    [bank] = chain.banks
-    rows = filtered @ (bank.whitening.T / 2**bank.whitening_shift)
-    products = lag_sums(rows, bundle.n_taps, bank.lag) / len(rows)
-    products[0] += 0.01 * np.diag(np.diag(products[0]))
-    bundle = seal(replace(chain, banks=(replace(bank, products=products),)), bundle.metadata)
     with noting_stolen_time():
-        latency("serial, adapting", bundle, wire_for("serial", folder), folder, options.seconds)
+        latency("serial, adapting", adaptive(), wire_for("serial", folder), folder, options.seconds)
 
 
 def rate(bundle, folder, options):
@@ -218,21 +164,17 @@ def rate(bundle, folder, options):
 
 
 def memory(bundle, folder, options):
-    source, seconds, marks = (
-        Watched(f"serial:{folder}/port"),
-        whole_signals(options.hours * 3600),
-        [],
-    )
+    wire, seconds, marks = f"serial:{folder}/port", whole_signals(options.hours * 3600), []
 
     def note(decoded):
-        if source.position >= len(marks) * seconds * STREAM.fs / 120:
+        if (decoded.window_ends >= len(marks) * seconds * STREAM.fs / 120).any():
             pages = int(Path("/proc/self/statm").read_text().split()[1])
             mib = pages * os.sysconf("SC_PAGE_SIZE") / 2**20
             marks.append((time.monotonic(), mib, sys.getallocatedblocks()))
 
-    with sending(f"serial:{folder}/port", seconds, speed=math.inf):
+    with sending(wire, seconds, speed=math.inf):
         summary = full_run(
-            bundle, source, folder, seconds, on_decoded=note, record=os.devnull, realtime=False
+            bundle, wire, folder, seconds, on_decoded=note, record=os.devnull, realtime=False
         )
     times_s, resident, objects = np.array(marks).T
     early, late = np.median(resident[10:30]), np.median(resident[-20:])

@@ -17,11 +17,11 @@ PATIENCE_S = 60
 
 
 @functools.cache
-def decoding_bundle(n_channels=8, n_units=3, n_taps=8):
+def decoding_bundle(n_channels=8, n_units=3, n_taps=8, *, hop_ms=50, artefacts=None):
     """Its one output, `effort`, follows the discharge count of unit 0."""
     recording = toy_recording(n_channels=n_channels, n_units=n_units)
     units = oracle_decomposition(recording, n_taps=n_taps)
-    bundle = build_bundle(units, recording, features=Features())
+    bundle = build_bundle(units, recording, features=Features(hop_ms=hop_ms), artefacts=artefacts)
     payload = _decoder.pack(
         [(0, 0, 16, 0)],
         [(0, 0, np.array([32.0]))],

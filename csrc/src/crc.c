@@ -1,19 +1,34 @@
 #include "myo/crc.h"
 
-/* Half a byte at a time: a table of 64 bytes suits a microcontroller's flash. */
-static const uint32_t NIBBLE_CRC[16] = {
-    0x00000000u, 0x1DB71064u, 0x3B6E20C8u, 0x26D930ACu, 0x76DC4190u, 0x6B6B51F4u,
-    0x4DB26158u, 0x5005713Cu, 0xEDB88320u, 0xF00F9344u, 0xD6D6A3E8u, 0xCB61B38Cu,
-    0x9B64C2B0u, 0x86D3D2D4u, 0xA00AE278u, 0xBDBDF21Cu,
-};
+/* A CRC is linear, so the entry for a byte is made of those for its bits. */
+#define BIT(n, at, entry) ((((n) >> (at)) & 1u) * (entry))
+#define ENTRY(n)                                                                                   \
+    (BIT(n, 0, 0x77073096u) ^ BIT(n, 1, 0xEE0E612Cu) ^ BIT(n, 2, 0x076DC419u) ^                    \
+     BIT(n, 3, 0x0EDB8832u) ^ BIT(n, 4, 0x1DB71064u) ^ BIT(n, 5, 0x3B6E20C8u) ^                    \
+     BIT(n, 6, 0x76DC4190u) ^ BIT(n, 7, 0xEDB88320u))
+#define FOUR(n, d) ENTRY(n), ENTRY((n) + (d)), ENTRY((n) + 2 * (d)), ENTRY((n) + 3 * (d))
+#define SIXTEEN(n, d)                                                                              \
+    FOUR(n, d), FOUR((n) + 4 * (d), d), FOUR((n) + 8 * (d), d), FOUR((n) + 12 * (d), d)
+#define SIXTY_FOUR(n)                                                                              \
+    SIXTEEN(n, 1u), SIXTEEN((n) + 16, 1u), SIXTEEN((n) + 32, 1u), SIXTEEN((n) + 48, 1u)
+
+#ifdef MYO_FOR_SIZE
+enum { STEP_BITS = 4 }; /* a table of 64 bytes suits a microcontroller's flash */
+static const uint32_t TABLE[] = {SIXTEEN(0u, 16u)};
+#else
+enum { STEP_BITS = 8 };
+static const uint32_t TABLE[] = {SIXTY_FOUR(0u), SIXTY_FOUR(64u), SIXTY_FOUR(128u),
+                                 SIXTY_FOUR(192u)};
+#endif
 
 uint32_t myo_crc32(uint32_t crc, const void *data, size_t size) {
     const uint8_t *bytes = data;
     crc = ~crc;
     for (size_t i = 0; i < size; i++) {
         crc ^= bytes[i];
-        crc = (crc >> 4) ^ NIBBLE_CRC[crc & 15u];
-        crc = (crc >> 4) ^ NIBBLE_CRC[crc & 15u];
+        for (int done = 0; done < 8; done += STEP_BITS) {
+            crc = (crc >> STEP_BITS) ^ TABLE[crc & ((1u << STEP_BITS) - 1)];
+        }
     }
     return ~crc;
 }

@@ -152,6 +152,19 @@ static void unstuff(myo_link_decoder *decoder, uint8_t byte) {
     decoder->left = (uint8_t)(byte - 1);
 }
 
+/* Takes the rest of a group at once, up to any byte that needs a closer look. */
+static size_t copy_group(myo_link_decoder *decoder, const uint8_t *data, size_t size) {
+    uint8_t *out = decoder->body + decoder->size;
+    const size_t room = sizeof decoder->body - decoder->size;
+    size_t most = size < decoder->left ? size : decoder->left, n = 0;
+    for (most = most < room ? most : room; n < most && data[n] != 0; n++) {
+        out[n] = data[n];
+    }
+    decoder->size = (uint16_t)(decoder->size + n);
+    decoder->left = (uint8_t)(decoder->left - n);
+    return n;
+}
+
 static bool is_whole(const myo_link_decoder *decoder) {
     if (decoder->overflowed || decoder->left != 0 || decoder->size <= CRC_SIZE) {
         return false;
@@ -184,6 +197,7 @@ size_t myo_link_decode(myo_link_decoder *decoder, const uint8_t *data, size_t si
         const uint8_t byte = data[used++];
         if (byte != 0) {
             unstuff(decoder, byte);
+            used += copy_group(decoder, data + used, size - used);
         } else {
             end_frame(decoder, frame);
         }
@@ -229,8 +243,9 @@ bool myo_link_parse_samples(const myo_link_frame *frame, myo_link_samples *sampl
     }
     samples->n_samples = (uint16_t)(n_values / samples->n_channels);
     const uint32_t sign = (uint32_t)1 << (samples->bits - 1);
-    for (size_t i = 0; i < n_values; i++) {
-        const uint32_t value = get(frame->payload + SAMPLES_HEADER + i * width, width);
+    const uint8_t *bytes = frame->payload + SAMPLES_HEADER;
+    for (size_t i = 0; i < n_values; i++, bytes += width) {
+        const uint32_t value = width == 2 ? get(bytes, 2) : get(bytes, 3);
         counts[i] = (int32_t)(value ^ sign) - (int32_t)sign;
     }
     return true;

@@ -1,14 +1,13 @@
 """What goes on a Raspberry Pi: the wheel and the service."""
 
-import os
 import shutil
 import subprocess
-import sys
 
 import pytest
 
 from myohost import read_recording
 from myohost.formats import write_recording
+from tests.cross.board import environment, install_wheel, python_command
 from tests.outside import ROOT
 
 pytestmark = pytest.mark.cross
@@ -17,20 +16,12 @@ pytestmark = pytest.mark.cross
 def test_the_wheel_decodes_the_reference_recording_in_an_arm64_python(
     reference_path, tmp_path, myohost
 ):
-    system = ROOT / "build" / "arm64" / "root"
-    python = (system / "usr" / "bin" / "python3").resolve()
-    wheel = max((ROOT / "dist").glob("*aarch64.whl"), key=os.path.getmtime)
-    platforms = ["linux", "manylinux2014", "manylinux_2_28"]
-    wanted = [f"--platform={name}_aarch64" for name in platforms]
-    wanted += ["--only-binary=:all:", f"--python-version={python.name.removeprefix('python')}"]
-    install = [sys.executable, "-m", "pip", "install", "--quiet", "--target", tmp_path / "site"]
-    subprocess.run([*install, *wanted, wheel], check=True)
+    install_wheel(tmp_path / "site")
     assert not (tmp_path / "site" / "scipy").exists()
 
     def on_board(*arguments):
-        command = ["qemu-aarch64", "-cpu", "cortex-a72", "-L", system, python, *arguments]
-        environment = {"PATH": os.environ["PATH"], "PYTHONPATH": "site", "OMP_NUM_THREADS": "1"}
-        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+        command = [*python_command(), *arguments]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment("site"), text=True)
 
     myohost("train", reference_path, "--stop", 16.25, "-o", tmp_path / "leg.myob")
     write_recording(tmp_path / "leg.npz", read_recording(reference_path))

@@ -1,11 +1,16 @@
 import json
+import os
+import time
 
 import numpy as np
 import pytest
 
-from myoedge import Pipeline
-from myoedge.timing import Timing
+from myobridge import MyoError
+from myobridge.system import ON_LINUX
+from myoedge import Bundle, Pipeline
+from myoedge.timing import Timing, _survey
 from myoedge.timing._baseline import NumpyChain
+from myoedge.timing._load import Load, cpu_s, run_load
 from myoedge.timing._workload import noise_for, synthetic_bundle
 from tests.edge.bundles import toy_bundle
 
@@ -37,7 +42,37 @@ def test_bench_reports_each_case_and_baseline(myoedge, monkeypatch):
 
 
 def test_bench_gives_a_verdict_on_a_bundle(myoedge, tmp_path, monkeypatch):
-    monkeypatch.setattr("os.environ", {})
+    monkeypatch.setattr("os.environ", dict(os.environ))
     toy_bundle().save(tmp_path / "a.myob")
     text = myoedge("bench", tmp_path / "a.myob", "--seconds", 0.01, "--block", 64).stdout
     assert "real time here" in text
+    assert ("whole run, serial link" in text) == ON_LINUX
+
+
+@pytest.mark.parametrize(
+    ("loads", "words"),
+    [
+        ({True: Load(0.1, 0), False: Load(0.1, 0.3)}, "blocks of 64 samples.\n"),
+        ({True: Load(0.1, 0), False: Load(0.1, 0.7)}, "but only with --frozen"),
+        ({True: Load(0.6, 0), False: Load(0.6, 0.3)}, "does not fit real time"),
+    ],
+)
+def test_the_verdict_covers_the_whole_run(monkeypatch, loads, words):
+    monkeypatch.setattr(_survey, "ON_LINUX", True)
+    monkeypatch.setattr(_survey, "run_load", lambda bundle, frozen, **_: loads[frozen])
+    monkeypatch.setattr(Bundle, "adaptive", True)
+    monkeypatch.setattr(Timing, "fits_real_time", True)
+    result = _survey.survey(toy_bundle(), "auto", [64], 0.01)
+    assert words in _survey.format_survey(result) + "\n"
+
+
+@pytest.mark.skipif(not ON_LINUX, reason="reads /proc")
+def test_a_run_that_fails_is_not_timed():
+    with pytest.raises(MyoError, match=r"being timed has ended: .*fastest"):
+        run_load(toy_bundle(), frozen=True, kernel="fastest", seconds=1)
+
+
+@pytest.mark.skipif(not ON_LINUX, reason="reads /proc")
+def test_the_processor_time_of_a_process_is_the_system_s():
+    before = time.process_time()
+    assert before <= cpu_s(os.getpid()) <= time.process_time()

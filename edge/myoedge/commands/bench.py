@@ -36,10 +36,12 @@ _THREAD_LIMITS = [
 def command(
     path: Path | None, blocks: tuple[int, ...], kernel: str, seconds: float, as_json: bool
 ) -> None:
-    """Time the core on this machine.
+    """Time the core, and a bundle's whole run, on this machine.
 
     With a BUNDLE, say whether it fits real time: 99 blocks in 100 must take at most half of their
-    own duration. With none, time standard workloads beside NumPy, all on one thread.
+    own duration, and on Linux a whole `myoedge run` at most half of a core, with an emulated
+    amplifier on the serial link. With none, time standard workloads beside NumPy, all on one
+    thread.
     """
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))  # read when NumPy is first imported
     from myoedge import Bundle

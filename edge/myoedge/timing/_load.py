@@ -22,6 +22,7 @@ from myoedge.timing._workload import noise_for
 SLICE_S = 0.5  # all that a run does now and then, it does this often
 
 _START_S = 120.0
+_WARM_UP_S, _BUSY = 20.0, 0.8  # a solver takes a whole core until it has started
 _NOISE_S = 2.0  # a shorter loop would be taken for a frozen stream
 
 
@@ -76,22 +77,35 @@ def load_of(
     """
     size = round(SLICE_S * amplifier.stream.fs)
     slices = cycle(np.split(counts[: len(counts) // size * size], len(counts) // size))
+
+    def after_a_slice(process: "subprocess.Popen[bytes]") -> tuple[float, float]:
+        amplifier.send(next(slices))
+        _require(process, words)
+        return spent(process.pid), sum(map(spent, _children(process.pid)))
+
     with tempfile.TemporaryFile() as words:
         options = {"stdin": subprocess.DEVNULL, "stdout": words, "stderr": words} | options
         with subprocess.Popen(command, **options) as process:
             try:
-                deadline_s = time.monotonic() + _START_S
-                while not amplifier.wait(0.2) and time.monotonic() < deadline_s:
-                    _require(process, words)
-                marks = []
-                for _ in range(max(round(seconds / SLICE_S), 1) + 1):
-                    amplifier.send(next(slices))
-                    _require(process, words)
-                    marks.append((spent(process.pid), sum(map(spent, _children(process.pid)))))
+                _await_connection(amplifier, process, words)
+                marks = [after_a_slice(process)]
+                for _ in range(round(_WARM_UP_S / SLICE_S)):
+                    marks = [marks[-1], after_a_slice(process)]
+                    if marks[1][1] - marks[0][1] < _BUSY * SLICE_S:
+                        break
+                marks += [after_a_slice(process) for _ in range(round(seconds / SLICE_S) - 1)]
             finally:
                 process.terminate()
     own, children = np.diff(marks, axis=0).T * amplifier.stream.fs / size
     return Load(float(statistics.median(own)), float(statistics.median(children)))
+
+
+def _await_connection(amplifier: Emulator, process: "subprocess.Popen[bytes]", words: Any) -> None:
+    deadline_s = time.monotonic() + _START_S
+    while not amplifier.wait(0.2):
+        _require(process, words)
+        if time.monotonic() > deadline_s:
+            raise MyoError(f"the run that was being timed did not connect in {_START_S:g} s.")
 
 
 def _require(process: "subprocess.Popen[bytes]", words: Any) -> None:

@@ -4,14 +4,18 @@ import importlib.util
 from dataclasses import asdict
 from typing import Any
 
+from myobridge.system import ON_LINUX
 from myoedge._core import Pipeline, kernels
 from myoedge.bundle import Bundle
 from myoedge.internal.table import format_table
 from myoedge.timing._baseline import NumpyChain
+from myoedge.timing._load import run_load
 from myoedge.timing._measure import core_step, peak_step, time_bundle, time_steps
 from myoedge.timing._workload import synthetic_bundle
 
 _BLOCK = 32
+_MOST_LOAD = 0.5
+_LONGER_FOR_A_PROCESS = 6
 _BASELINES = {
     "sosfilt, folded filters": {"sosfilt": True},
     "filter as a matrix, folded filters": {"sosfilt": False},
@@ -19,7 +23,7 @@ _BASELINES = {
 
 
 def survey(bundle: Bundle | None, kernel: str, blocks: list[int], seconds: float) -> dict[str, Any]:
-    """Time a bundle or, with none, the standard workloads beside NumPy."""
+    """Time a bundle's core and whole run or, with none, the standard workloads beside NumPy."""
     subject = bundle or synthetic_bundle()
     kernel = Pipeline(subject, kernel=kernel).kernel
     cases = [(subject, block, kernel) for block in blocks]
@@ -33,7 +37,25 @@ def survey(bundle: Bundle | None, kernel: str, blocks: list[int], seconds: float
         "detection_delay_ms": 1e3 * subject.delay_samples / subject.fs,
         "cases": [_time_case(*case, seconds) for case in cases],
         "numpy": [] if bundle else _compare(subject, kernel, seconds),
+        "process": _time_runs(bundle, kernel, seconds) if bundle and ON_LINUX else [],
     }
+
+
+def _time_runs(bundle: Bundle, kernel: str, seconds: float) -> list[dict[str, Any]]:
+    rows = []
+    for frozen in (True, False) if bundle.adaptive else (True,):
+        load = run_load(
+            bundle, frozen=frozen, kernel=kernel, seconds=_LONGER_FOR_A_PROCESS * seconds
+        )
+        rows.append(
+            {
+                "filters": "frozen" if frozen else "adapting",
+                "load": load.own,
+                "solver_load": load.children,
+                "fits_real_time": max(load) <= _MOST_LOAD,
+            }
+        )
+    return rows
 
 
 def _time_case(bundle: Bundle, block: int, kernel: str, seconds: float) -> dict[str, Any]:
@@ -79,14 +101,24 @@ def format_survey(result: dict[str, Any]) -> str:
         ]
         for case in result["cases"]
     ]
-    parts = [format_table([*header, "load", "GMAC/s", "of peak", "real time"], rows)]
+    parts = [format_table([*header, "core load", "GMAC/s", "of peak", "real time"], rows)]
     if result["numpy"]:
         rows = [
             [row["baseline"], f"{row['p50_us']:.1f}", f"{row['speed_up']:.1f}x"]
             for row in result["numpy"]
         ]
         parts.append(format_table([f"NumPy float32, block {_BLOCK}", "p50 us", "core is"], rows))
-    fitting = [str(case["block"]) for case in result["cases"] if case["fits_real_time"]]
+    if result["process"]:
+        rows = [
+            [
+                row["filters"],
+                f"{row['load']:.1%}",
+                f"{row['solver_load']:.1%}" if row["solver_load"] else "-",
+                "fits" if row["fits_real_time"] else "too slow",
+            ]
+            for row in result["process"]
+        ]
+        parts.append(format_table(["whole run, serial link", "load", "solver", "real time"], rows))
     lines = [
         f"Bundle {result['bundle_bytes'] / 1024:.1f} KiB, "
         f"working memory {result['memory_bytes'] / 1024:.1f} KiB.",
@@ -94,9 +126,15 @@ def format_survey(result: dict[str, Any]) -> str:
         "plus the time to fill a block.",
     ]
     if not result["numpy"]:
-        lines.append(
-            f"The bundle fits real time here in blocks of {', '.join(fitting)} samples."
-            if fitting
-            else "The bundle does not fit real time here. Train with fewer units (--keep)."
-        )
+        lines.append(_verdict(result))
     return "\n\n".join([*parts, "\n".join(lines)])
+
+
+def _verdict(result: dict[str, Any]) -> str:
+    blocks = ", ".join(str(case["block"]) for case in result["cases"] if case["fits_real_time"])
+    slow = [row["filters"] for row in result["process"] if not row["fits_real_time"]]
+    if not blocks or "frozen" in slow:
+        return "The bundle does not fit real time here. Train with fewer units (--keep)."
+    return f"The bundle fits real time here in blocks of {blocks} samples" + (
+        ", but only with --frozen. To adapt, train with fewer units (--keep)." if slow else "."
+    )

@@ -46,7 +46,7 @@ class Board:
         source = ROOT / "benchmarks" / "counter.c"
         subprocess.run(["cc", "-O2", "-shared", "-fPIC", source, "-o", plugin], check=True)
         self._counted = np.memmap(folder / "counted", np.uint64, "w+", shape=2)
-        self._python = python_command("-plugin", f"{plugin},file={folder / 'counted'}")
+        self._python = python_command("-plugin", f"{plugin},into={folder / 'counted'}")
         self._options = {"cwd": folder, "env": environment("site")}
         bundle, self._counts = workload()
         bundle.save(folder / "frozen.myob")

@@ -1,5 +1,5 @@
 /* A QEMU plugin that counts instructions and system calls, over all threads, in a shared file of
- * two 64-bit numbers: -plugin counter.so,file=PATH. QEMU's packages leave out the header. */
+ * two 64-bit numbers: -plugin counter.so,into=PATH. QEMU's packages leave out the header. */
 #include <fcntl.h>
 #include <stddef.h>
 #include <stdint.h>
@@ -31,7 +31,7 @@ static void called(uint64_t id, unsigned cpu, int64_t number, int64_t result) {
 }
 
 int qemu_plugin_install(uint64_t id, const void *info, int argc, char **argv) {
-    const int file = argc == 1 ? open(argv[0] + strlen("file="), O_RDWR) : -1;
+    const int file = argc == 1 ? open(argv[0] + strlen("into="), O_RDWR) : -1;
     counts = mmap(NULL, 2 * sizeof *counts, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0);
     if (counts == MAP_FAILED) {
         return 1;

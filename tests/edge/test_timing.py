@@ -52,8 +52,8 @@ def test_bench_gives_a_verdict_on_a_bundle(myoedge, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("loads", "words"),
     [
-        ({True: Load(0.1, 0), False: Load(0.1, 0.3)}, "blocks of 64 samples.\n"),
-        ({True: Load(0.1, 0), False: Load(0.1, 0.7)}, "but only with --frozen"),
+        ({True: Load(0.1, 0), False: Load(0.1, 0.7)}, "blocks of 64 samples.\n"),
+        ({True: Load(0.1, 0), False: Load(0.1, 0.9)}, "but only with --frozen"),
         ({True: Load(0.6, 0), False: Load(0.6, 0.3)}, "does not fit real time"),
     ],
 )

@@ -40,8 +40,8 @@ def command(
 
     With a BUNDLE, say whether it fits real time: 99 blocks in 100 must take at most half of their
     own duration, and on Linux a whole `myoedge run` at most half of a core, with an emulated
-    amplifier on the serial link. With none, time standard workloads beside NumPy, all on one
-    thread.
+    amplifier on the serial link. Adapting may take 80 % of a second core. With no bundle,
+    time standard workloads beside NumPy, all on one thread.
     """
     os.environ.update(dict.fromkeys(_THREAD_LIMITS, "1"))  # read when NumPy is first imported
     from myoedge import Bundle

@@ -45,9 +45,9 @@ def run_load(bundle: Bundle, *, frozen: bool, kernel: str, seconds: float) -> Lo
         folder = Path(name)
         bundle.save(folder / "bundle")
         wire = f"serial:{folder / 'port'}"
-        command = [sys.executable, "-m", "myoedge", "run", folder / "bundle", "--source", wire]
-        command += ["--kernel", kernel, "--spikes", folder / "spikes", *["--frozen"] * frozen]
-        command += ["--outputs", folder / "outputs"] * bool(bundle.output_names)
+        command = [sys.executable, "-m", "myoedge", "run", f"{name}/bundle", "--source", wire]
+        command += ["--kernel", kernel, "--spikes", f"{name}/spikes", *["--frozen"] * frozen]
+        command += ["--outputs", f"{name}/outputs"] * bool(bundle.output_names)
         with Emulator(wire, stream) as amplifier:
             noise = noise_for(bundle, round(_NOISE_S * bundle.fs))
             return load_of(command, amplifier, noise, seconds)
@@ -84,7 +84,7 @@ def load_of(
         return spent(process.pid), sum(map(spent, _children(process.pid)))
 
     with tempfile.TemporaryFile() as words:
-        options = {"stdin": subprocess.DEVNULL, "stdout": words, "stderr": words} | options
+        options = {"stdin": subprocess.DEVNULL, "stdout": words, "stderr": words, **options}
         with subprocess.Popen(command, **options) as process:
             try:
                 _await_connection(amplifier, process, words)

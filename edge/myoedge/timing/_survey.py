@@ -14,7 +14,7 @@ from myoedge.timing._measure import core_step, peak_step, time_bundle, time_step
 from myoedge.timing._workload import synthetic_bundle
 
 _BLOCK = 32
-_MOST_LOAD = 0.5
+_MOST_LOAD, _MOST_SOLVER_LOAD = 0.5, 0.8  # nothing waits for the solver, on a core of its own
 _LONGER_FOR_A_PROCESS = 6
 _BASELINES = {
     "sosfilt, folded filters": {"sosfilt": True},
@@ -52,7 +52,7 @@ def _time_runs(bundle: Bundle, kernel: str, seconds: float) -> list[dict[str, An
                 "filters": "frozen" if frozen else "adapting",
                 "load": load.own,
                 "solver_load": load.children,
-                "fits_real_time": max(load) <= _MOST_LOAD,
+                "fits_real_time": load.own <= _MOST_LOAD and load.children <= _MOST_SOLVER_LOAD,
             }
         )
     return rows

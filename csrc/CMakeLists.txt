@@ -20,7 +20,7 @@ if(CMAKE_SYSTEM_NAME STREQUAL Generic AND CMAKE_C_COMPILER_ID MATCHES "GNU|Clang
          -fno-tree-loop-optimize -fno-tree-dominator-opts -fno-schedule-insns2 -fno-if-conversion
          -fno-tree-loop-im -fno-ipa-sra)
   endif()
-  file(GLOB stages CONFIGURE_DEPENDS src/*.c src/kernels/select.c)
+  file(GLOB stages CONFIGURE_DEPENDS src/*.c src/kernels/matrix.c src/kernels/select.c)
   set_source_files_properties(${stages} PROPERTIES COMPILE_OPTIONS "$<$<CONFIG:Release>:${for_size}>")
 endif()
 

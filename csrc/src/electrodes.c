@@ -175,14 +175,8 @@ static void assess(patch_check *p) {
                 myo_magnitude(p->held[r * p->stride + c] - e->rows[r * width + c]) >> ROW_SHIFT;
         }
     }
-    p->kernel->multiply(&(myo_product){.x = e->packed,
-                                       .x_stride = width,
-                                       .n_rows = e->n_held,
-                                       .weights = p->patch->residuals,
-                                       .length = width,
-                                       .n_outputs = n,
-                                       .out = e->rows,
-                                       .out_stride = width});
+    myo_multiply_matrix(p->kernel, e->packed, e->n_held, width, p->patch->residuals, n, e->rows,
+                        width);
     sum_columns(e->rows, e->n_held, width, n, e->sizes_q8);
     for (size_t c = 0; c < n; c++) {
         e->sizes_q8[c] = size_q8(e->sizes_q8[c] * share_q12 << exponent, shift);

@@ -119,14 +119,8 @@ void myo_guard_measure(myo_guard *guard, const myo_kernel *kernel, const myo_sam
     if (!guard->bundle->features || !sampled->n_used) {
         return;
     }
-    kernel->multiply(&(myo_product){.x = sampled->rows,
-                                    .x_stride = sampled->width,
-                                    .n_rows = n,
-                                    .weights = sampled->rows,
-                                    .length = sampled->width,
-                                    .n_outputs = n,
-                                    .out = guard->products,
-                                    .out_stride = n});
+    myo_multiply_matrix(kernel, sampled->rows, n, sampled->width, sampled->rows, n, guard->products,
+                        n);
     uint64_t trace = 0, change = 0, common = 0;
     for (size_t r = 0; r < n; r++) {
         const int32_t *own = &products[r * n + r];

@@ -3,9 +3,10 @@
 #include <string.h>
 
 /* A filter with taps `lag` apart only ever sees rows of one phase, so each phase has a history of
- * its own. There, a sample and its delayed copies are one contiguous run. */
+ * its own. There, a sample and its delayed copies are one contiguous run. There is room
+ * for a chunk that starts at any phase. */
 static size_t phase_length(const myo_bank_config *bank) {
-    const size_t new_rows = (MYO_CHUNK_ROWS + bank->lag - 1u) / bank->lag;
+    const size_t new_rows = (MYO_CHUNK_ROWS + 2u * (bank->lag - 1u)) / bank->lag;
     return (bank->n_taps - 1u + new_rows) * myo_width(bank->n_channels);
 }
 
@@ -18,7 +19,7 @@ void myo_separator_lay_out(myo_separator *separator, const myo_bundle *bundle, m
         widest = width > widest ? width : widest;
     }
     separator->bundle = bundle;
-    separator->phases = myo_take(arena, bundle->n_banks, sizeof(uint32_t));
+    separator->n_newer = myo_take(arena, bundle->n_banks, sizeof(uint32_t));
     separator->shifts = myo_take(arena, bundle->n_units, sizeof(uint8_t));
     separator->packed = myo_take(arena, MYO_CHUNK_ROWS * widest, sizeof(int16_t));
     separator->sums = myo_take(arena, MYO_CHUNK_ROWS * widest, sizeof(int32_t));
@@ -67,44 +68,58 @@ static void whiten(myo_separator *separator, const myo_kernel *kernel, const myo
             packed[c] = 0;
         }
     }
-    kernel->multiply(&(myo_product){.x = separator->packed,
-                                    .x_stride = width,
-                                    .n_rows = n_rows,
-                                    .weights = bank->whitening,
-                                    .length = width,
-                                    .n_outputs = n,
-                                    .out = separator->sums,
-                                    .out_stride = width});
+    myo_multiply_matrix(kernel, separator->packed, n_rows, width, bank->whitening, n,
+                        separator->sums, width);
 }
 
+/* Point at where the taps of each of n_rows new rows begin. The histories move down only when they
+ * are full, so small blocks seldom pay for it. */
+static void place_rows(myo_separator *separator, size_t index, size_t n_rows, int16_t **starts) {
+    const myo_bank_config *config = separator->bundle->banks[index].config;
+    const size_t width = myo_width(config->n_channels), length = phase_length(config);
+    const uint32_t lag = config->lag, n_newer = separator->n_newer[index];
+    int16_t *history = separator->history[index];
+    size_t at = n_newer / lag * width, phase = n_newer % lag;
+    if (n_newer + n_rows >= MYO_CHUNK_ROWS + lag) {
+        for (size_t i = 0; i < lag; i++) {
+            const size_t n_kept = config->n_taps - 1u + (i < phase);
+            memmove(history + i * length, history + i * length + at,
+                    n_kept * width * sizeof *history);
+        }
+        at = 0;
+        separator->n_newer[index] = (uint32_t)phase;
+    }
+    separator->n_newer[index] += (uint32_t)n_rows;
+    for (size_t r = 0; r < n_rows; r++) {
+        starts[r] = history + phase * length + at;
+        if (++phase == lag) {
+            phase = 0;
+            at += width;
+        }
+    }
+}
+
+/* All phases make one product, so that a small block too reads the filters only once. */
 static uint32_t run_bank(myo_separator *separator, const myo_kernel *kernel, size_t index,
                          const int32_t *filtered, size_t n_rows, int32_t *sources) {
     const myo_bank *bank = &separator->bundle->banks[index];
     const myo_bank_config *config = bank->config;
     const size_t width = myo_width(config->n_channels), past = (config->n_taps - 1u) * width;
-    const size_t lag = config->lag, n_units = separator->bundle->n_units;
     uint32_t shifts[MYO_CHUNK_ROWS], clipped = 0;
+    int16_t *starts[MYO_CHUNK_ROWS];
     whiten(separator, kernel, bank, filtered, n_rows, shifts);
-
-    for (size_t first = 0; first < lag && first < n_rows; first++) {
-        const size_t phase = (separator->phases[index] + first) % lag;
-        int16_t *history = separator->history[index] + phase * phase_length(config);
-        size_t n_new = 0;
-        for (size_t r = first; r < n_rows; r += lag, n_new++) {
-            clipped += kernel->narrow(separator->sums + r * width, history + past + n_new * width,
-                                      config->n_channels, shifts[r], config->limit);
-        }
-        kernel->multiply(&(myo_product){.x = history,
-                                        .x_stride = width,
-                                        .n_rows = n_new,
-                                        .weights = separator->filters[index],
-                                        .length = past + width,
-                                        .n_outputs = config->n_units,
-                                        .out = sources + first * n_units,
-                                        .out_stride = lag * n_units});
-        memmove(history, history + n_new * width, past * sizeof *history);
+    place_rows(separator, index, n_rows, starts);
+    for (size_t r = 0; r < n_rows; r++) {
+        clipped += kernel->narrow(separator->sums + r * width, starts[r] + past, config->n_channels,
+                                  shifts[r], config->limit);
     }
-    separator->phases[index] = (uint32_t)((separator->phases[index] + n_rows) % lag);
+    kernel->multiply(&(myo_product){.x = (const int16_t *const *)starts,
+                                    .n_rows = n_rows,
+                                    .weights = separator->filters[index],
+                                    .length = past + width,
+                                    .n_outputs = config->n_units,
+                                    .out = sources,
+                                    .out_stride = separator->bundle->n_units});
     return clipped;
 }
 

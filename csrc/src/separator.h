@@ -6,13 +6,10 @@
 #include "kernels/kernel.h"
 #include "myo/bundle.h"
 
-enum { MYO_CHUNK_ROWS = 32 }; /* a block is worked through in chunks that stay in the cache */
-
 typedef struct myo_separator {
     const myo_bundle *bundle;
-    int16_t
-        *history[MYO_MAX_BANKS]; /* whitened rows: those the taps reach back to, then new ones */
-    uint32_t *phases;            /* of each bank's next row */
+    int16_t *history[MYO_MAX_BANKS];       /* whitened rows: the taps' past, then newer ones */
+    uint32_t *n_newer;                     /* in each bank's history, over all its phases */
     const int16_t *filters[MYO_MAX_BANKS]; /* the bundle's, unless others were set */
     uint8_t *shifts;                       /* of each source */
     uint32_t shifted_banks;                /* a bit for each that has a shift */

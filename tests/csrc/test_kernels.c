@@ -139,7 +139,11 @@ static void test_multiply(const myo_kernel *kernel) {
     }
     fill(-9, 9);
     const size_t stride = n_outputs + pick(0, 5), offset = pick(0, 3);
-    myo_product product = {x,     width, n_rows, weights, length, n_outputs, expected.rows + offset,
+    const int16_t *rows[MAX_ROWS];
+    for (size_t r = 0, turn = pick(0, n_rows); r < n_rows; r++) {
+        rows[r] = x + (r + turn) % n_rows * width;
+    }
+    myo_product product = {rows,  n_rows, weights, length, n_outputs, expected.rows + offset,
                            stride};
     myo_portable_multiply(&product);
     product.out = got.rows + offset;

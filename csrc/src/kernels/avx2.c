@@ -77,75 +77,95 @@ static void biquad(const myo_biquad *b, int32_t *state, int32_t *rows, size_t n_
     }
 }
 
-enum { TILE_ROWS = 2, TILE_OUTPUTS = 4 };
+/* A tile has eight sums: four rows by two outputs, or one row by eight. The filters do not fit the
+ * first cache, so the more rows share a weight the better. */
+enum { TILE_SUMS = 8, TILE_ROWS = 4 };
 
-INLINE __m128i sum_lanes(const __m256i v[TILE_OUTPUTS]) {
-    const __m256i halves =
-        _mm256_hadd_epi32(_mm256_hadd_epi32(v[0], v[1]), _mm256_hadd_epi32(v[2], v[3]));
-    return _mm_add_epi32(_mm256_castsi256_si128(halves), _mm256_extracti128_si256(halves, 1));
+#define EACH(i, n) _Pragma("GCC unroll 8") for (size_t i = 0; i < (n); i++)
+
+/* Within each half: the sums of neighbouring lanes of `a`, then those of `b`. vphaddd is slower. */
+INLINE __m256i add_pairs(__m256i a, __m256i b) {
+    const __m256 first = _mm256_castsi256_ps(a), second = _mm256_castsi256_ps(b);
+    return _mm256_add_epi32(_mm256_castps_si256(_mm256_shuffle_ps(first, second, 0x88)),
+                            _mm256_castps_si256(_mm256_shuffle_ps(first, second, 0xDD)));
 }
 
-/* The empty asm statements pin values to registers. Without them GCC reloads and copies. */
-INLINE void accumulate(__m256i sums[][TILE_OUTPUTS], const int16_t *x, size_t x_stride,
-                       size_t n_rows, const int16_t *const weights[TILE_OUTPUTS], size_t i) {
+/* Lane i of the result is the total of v[i]. */
+INLINE __m256i sum_lanes(const __m256i v[TILE_SUMS]) {
+    const __m256i low = add_pairs(add_pairs(v[0], v[1]), add_pairs(v[2], v[3]));
+    const __m256i high = add_pairs(add_pairs(v[4], v[5]), add_pairs(v[6], v[7]));
+    return _mm256_add_epi32(_mm256_blend_epi32(low, high, 0xF0),
+                            _mm256_permute2x128_si256(low, high, 0x21));
+}
+
+/* Sixteen values of each row and each output, from `at` on. The empty asm statements pin values to
+ * registers. Without them GCC reloads and copies. */
+INLINE void accumulate(__m256i sums[TILE_SUMS], const int16_t *const *x, size_t n_rows,
+                       const int16_t *const *weights, size_t at) {
+    const size_t n_outputs = TILE_SUMS / n_rows;
     __m256i samples[TILE_ROWS];
-#pragma GCC unroll 4
-    for (size_t r = 0; r < n_rows; r++) {
-        samples[r] = load(x + r * x_stride + i);
+    EACH(r, n_rows) {
+        samples[r] = load(x[r] + at);
         __asm__("" : "+x"(samples[r]));
     }
-#pragma GCC unroll 4
-    for (size_t o = 0; o < TILE_OUTPUTS; o++) {
-        __m256i weight = load(weights[o] + i);
+    EACH(o, n_outputs) {
+        __m256i weight = load(weights[o] + at);
         __asm__("" : "+x"(weight));
-#pragma GCC unroll 4
-        for (size_t r = 0; r < n_rows; r++) {
-            sums[r][o] = _mm256_add_epi32(sums[r][o], _mm256_madd_epi16(samples[r], weight));
-            __asm__("" : "+x"(sums[r][o]));
+        EACH(r, n_rows) {
+            __m256i *sum = &sums[r * n_outputs + o];
+            *sum = _mm256_add_epi32(*sum, _mm256_madd_epi16(samples[r], weight));
+            __asm__("" : "+x"(*sum));
         }
     }
 }
 
-/* n_rows (a constant) by four outputs, with every sum in a register. */
-INLINE void tile(const myo_product *p, const int16_t *const weights[TILE_OUTPUTS], size_t row,
-                 size_t n_rows, int32_t *out, __m128i mask) {
-    const int16_t *x = p->x + row * p->x_stride;
-    const size_t length = p->length, x_stride = p->x_stride;
-    __m256i sums[TILE_ROWS][TILE_OUTPUTS];
-#pragma GCC unroll 12
-    for (size_t j = 0; j < n_rows * TILE_OUTPUTS; j++) {
-        sums[j / TILE_OUTPUTS][j % TILE_OUTPUTS] = _mm256_setzero_si256();
+INLINE __m256i tile(const int16_t *const *x, size_t n_rows, const int16_t *const *weights,
+                    size_t length) {
+    __m256i sums[TILE_SUMS];
+    EACH(i, TILE_SUMS) {
+        sums[i] = _mm256_setzero_si256();
     }
-    size_t i = 0;
-    for (; i + 64 <= length; i += 64) {
-#pragma GCC unroll 4
-        for (size_t j = 0; j < 64; j += 16) {
-            accumulate(sums, x, x_stride, n_rows, weights, i + j);
+    size_t at = 0;
+    for (; at + 64 <= length; at += 64) {
+        EACH(i, 4) {
+            accumulate(sums, x, n_rows, weights, at + 16 * i);
         }
     }
-    for (; i < length; i += 16) {
-        accumulate(sums, x, x_stride, n_rows, weights, i);
+    for (; at < length; at += 16) {
+        accumulate(sums, x, n_rows, weights, at);
     }
-#pragma GCC unroll 4
-    for (size_t r = 0; r < n_rows; r++) {
-        _mm_maskstore_epi32(out + (row + r) * p->out_stride, mask, sum_lanes(sums[r]));
+    return sum_lanes(sums);
+}
+
+/* The rows from `start` to `end`, in tiles of n_rows, which is a constant. */
+INLINE void multiply_rows(const myo_product *p, size_t start, size_t end, size_t n_rows) {
+    const size_t n_outputs = TILE_SUMS / n_rows;
+    for (size_t first = 0; start < end && first < p->n_outputs; first += n_outputs) {
+        const int16_t *weights[TILE_SUMS];
+        const size_t n_real = myo_tile_weights(p, first, n_outputs, weights);
+        for (size_t row = start; row < end; row += n_rows) {
+            int32_t totals[TILE_SUMS], *out = p->out + row * p->out_stride + first;
+            store(totals, tile(p->x + row, n_rows, weights, p->length));
+            if (n_real == n_outputs) {
+                EACH(r, n_rows) {
+                    __builtin_memcpy(out + r * p->out_stride, totals + r * n_outputs,
+                                     n_outputs * sizeof *out);
+                }
+            } else { /* the totals of outputs that do not exist repeat the first */
+                EACH(i, TILE_SUMS) {
+                    const size_t o = i % n_outputs;
+                    out[i / n_outputs * p->out_stride + (o < n_real ? o : 0)] = totals[i];
+                }
+            }
+        }
     }
 }
 
 static void multiply(const myo_product *product) {
     const myo_product p = *product;
-    for (size_t first = 0; first < p.n_outputs; first += TILE_OUTPUTS) {
-        const int16_t *weights[TILE_OUTPUTS];
-        const int n = (int)myo_tile_weights(&p, first, TILE_OUTPUTS, weights);
-        const __m128i mask = _mm_cmpgt_epi32(_mm_set1_epi32(n), _mm_setr_epi32(0, 1, 2, 3));
-        size_t row = 0;
-        for (; row + TILE_ROWS <= p.n_rows; row += TILE_ROWS) {
-            tile(&p, weights, row, TILE_ROWS, p.out + first, mask);
-        }
-        for (; row < p.n_rows; row++) {
-            tile(&p, weights, row, 1, p.out + first, mask);
-        }
-    }
+    const size_t n_tiled = p.n_rows - p.n_rows % TILE_ROWS;
+    multiply_rows(&p, 0, n_tiled, TILE_ROWS);
+    multiply_rows(&p, n_tiled, p.n_rows, 1);
 }
 
 static uint64_t burst(uint32_t rounds) {

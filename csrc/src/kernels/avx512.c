@@ -90,13 +90,13 @@ INLINE __m512i load_run(const int16_t *from, bool whole) {
     return run;
 }
 
-INLINE void accumulate(__m512i sums[TILE][TILE], const int16_t *x, size_t x_stride, size_t n_rows,
+INLINE void accumulate(__m512i sums[TILE][TILE], const int16_t *const *x, size_t n_rows,
                        const int16_t *const weights[TILE], size_t i, bool whole) {
     const __m512i w[TILE] = {load_run(weights[0] + i, whole), load_run(weights[1] + i, whole),
                              load_run(weights[2] + i, whole), load_run(weights[3] + i, whole)};
 #pragma GCC unroll 4
     for (size_t r = 0; r < n_rows; r++) {
-        const __m512i samples = load_run(x + r * x_stride + i, whole);
+        const __m512i samples = load_run(x[r] + i, whole);
 #pragma GCC unroll 4
         for (size_t o = 0; o < TILE; o++) {
             sums[r][o] = _mm512_add_epi32(sums[r][o], _mm512_madd_epi16(samples, w[o]));
@@ -108,14 +108,14 @@ INLINE void accumulate(__m512i sums[TILE][TILE], const int16_t *x, size_t x_stri
 /* n_rows (1 or 4, a constant) by four outputs. */
 INLINE void tile(const myo_product *p, const int16_t *const weights[TILE], size_t row,
                  size_t n_rows, int32_t *out, __mmask8 mask) {
-    const int16_t *x = p->x + row * p->x_stride;
+    const int16_t *const *x = p->x + row;
     __m512i sums[TILE][TILE] = {{{0}}};
     size_t i = 0;
     for (; i + 32 <= p->length; i += 32) {
-        accumulate(sums, x, p->x_stride, n_rows, weights, i, true);
+        accumulate(sums, x, n_rows, weights, i, true);
     }
     if (i < p->length) {
-        accumulate(sums, x, p->x_stride, n_rows, weights, i, false);
+        accumulate(sums, x, n_rows, weights, i, false);
     }
     const __m512i totals = sum_quarter_pairs(
         sum_quarter_pairs(sum_within_quarters(sums[0]), sum_within_quarters(sums[1])),

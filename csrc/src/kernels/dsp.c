@@ -35,9 +35,8 @@ void myo_dsp_multiply(const myo_product *p) {
         const size_t last_output = myo_tile_weights(p, first, 2, w) - 1;
         for (size_t row = 0; row < p->n_rows; row += 2) {
             const size_t last_row = row + 1 < p->n_rows; /* an odd row or output is done twice */
-            const int16_t *x = p->x + row * p->x_stride;
             int32_t sums[4], *out = p->out + row * p->out_stride + first;
-            tile((const pair *)x, (const pair *)(x + last_row * p->x_stride), (const pair *)w[0],
+            tile((const pair *)p->x[row], (const pair *)p->x[row + last_row], (const pair *)w[0],
                  (const pair *)w[1], p->length / 2, sums);
             out[0] = sums[0];
             out[last_output] = sums[1];

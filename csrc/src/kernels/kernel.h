@@ -9,6 +9,8 @@
 
 #include "myo/format.h"
 
+enum { MYO_CHUNK_ROWS = 32 }; /* a block is worked through in chunks that stay in the cache */
+
 /* What myo_kernel.difference keeps between rows. Each array is `width` long. */
 typedef struct myo_difference {
     size_t width;
@@ -20,11 +22,10 @@ typedef struct myo_difference {
     int32_t *at_rail; /* how many samples reached full_scale */
 } myo_difference;
 
-/* out[r][o] = sum over i < length of x[r][i] * weights[o][i]. `length` and `x_stride` are multiples
- * of 16, and rows of x may overlap. The bundle's bounds keep every partial sum within 32 bits. */
+/* out[r][o] = sum over i < length of x[r][i] * weights[o][i]. `length` is a multiple of 16, and
+ * rows of x may overlap. The bundle's bounds keep every partial sum within 32 bits. */
 typedef struct myo_product {
-    const int16_t *x;
-    size_t x_stride;
+    const int16_t *const *x;
     size_t n_rows;
     const int16_t *weights;
     size_t length;
@@ -75,6 +76,10 @@ const myo_kernel *myo_kernel_at(size_t index);
 
 /* NULL names the fastest. Returns NULL if there is none of that name here. */
 const myo_kernel *myo_kernel_find(const char *name);
+
+/* As kernel->multiply, for at most MYO_CHUNK_ROWS rows of x that follow each other. */
+void myo_multiply_matrix(const myo_kernel *kernel, const int16_t *x, size_t n_rows, size_t width,
+                         const int16_t *weights, size_t n_outputs, int32_t *out, size_t out_stride);
 
 #ifdef MYO_HAS_DSP
 void myo_dsp_multiply(const myo_product *product);

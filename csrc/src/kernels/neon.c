@@ -179,7 +179,7 @@ INLINE void tile(const myo_product *p, size_t first, size_t row, size_t n_rows) 
     }
     int32x4_t sums[TILE_ROWS][TILE_OUTPUTS];
     for (size_t r = 0; r < n_rows; r++) {
-        x[r] = p->x + (row + r) * p->x_stride + p->length;
+        x[r] = p->x[row + r] + p->length;
         sums[r][0] = sums[r][1] = sums[r][2] = sums[r][3] = vdupq_n_s32(0);
     }
     /* One index for all the loads, which counts up to zero and so also ends the loop. */

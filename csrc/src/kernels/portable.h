@@ -116,7 +116,7 @@ static inline void myo_portable_multiply(const myo_product *p) {
     for (size_t o = 0; o < p->n_outputs; o++) {
         const int16_t *weights = p->weights + o * p->length;
         for (size_t r = 0; r < p->n_rows; r++) {
-            const int16_t *x = p->x + r * p->x_stride;
+            const int16_t *x = p->x[r];
             int32_t sum = 0;
             for (size_t i = 0; i < p->length; i++) {
                 sum += x[i] * weights[i];

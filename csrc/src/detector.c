@@ -108,12 +108,13 @@ size_t myo_detector_step(myo_detector *detector, const myo_kernel *kernel, const
                          int64_t sample, uint16_t *fired) {
     const myo_detector_config *settings = detector->bundle->detector;
     const uint32_t n_units = detector->bundle->n_units;
-    const int32_t *gates = detector->gates;
-    if (kernel->watch(sources, gates, detector->peaks, n_units)) {
-        for (uint32_t slot = 0; slot < n_units; slot++) {
-            if (sources[slot] > gates[slot]) {
-                propose(detector, slot, sources[slot], sample);
-            }
+    for (uint32_t first = 0; first < n_units; first += MYO_MOST_WATCHED) {
+        const uint32_t n = n_units - first < MYO_MOST_WATCHED ? n_units - first : MYO_MOST_WATCHED;
+        uint32_t above =
+            kernel->watch(sources + first, detector->gates + first, detector->peaks + first, n);
+        for (; above; above &= above - 1) {
+            const uint32_t slot = first + myo_bit_length(above & (0u - above)) - 1;
+            propose(detector, slot, sources[slot], sample);
         }
     }
     size_t n_fired = 0;

@@ -6,6 +6,8 @@
 
 enum { FLAG_CHECKS_PER_SECOND = 32, MIN_FLAG_PERIOD = 32, RAILED_OF_8 = 1, PULSED_RAILED_OF_8 = 6 };
 enum { MOST_BLANKED = 1 << 28 };
+_Static_assert((int)MIN_FLAG_PERIOD >= (int)MYO_CHUNK_ROWS,
+               "a chunk renews the flags at most once");
 
 void myo_filter_lay_out(myo_filter *filter, const myo_bundle *bundle, myo_arena *arena) {
     const size_t width = myo_width(bundle->n_channels);
@@ -55,24 +57,33 @@ static void update_flags(myo_filter *filter, bool pulsed) {
     filter->since_flags = filter->n_blanked = 0;
 }
 
-uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t *row, bool blanked,
-                          bool pulsed) {
+/* The rows go through the kernel together, up to each row at which its tallies are used. */
+uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t *rows,
+                          size_t n_rows, uint32_t blanked, bool pulsed) {
+    const size_t width = filter->difference.width;
+    uint32_t clipped = 0;
     if (filter->after_gap) {
-        for (size_t c = 0; c < filter->difference.width; c++) {
-            filter->difference.previous[c] =
-                myo_clamp(row[c], -MYO_COUNT_LIMIT, MYO_COUNT_LIMIT - 1);
-        }
+        memcpy(filter->difference.previous, rows, width * sizeof *rows);
         filter->after_gap = false;
     }
-    /* A bridge can last for ever, and the counts at the rail must not overflow meanwhile. */
-    filter->n_blanked += blanked;
-    if (filter->n_blanked == MOST_BLANKED) {
-        memset(filter->difference.at_rail, 0, filter->difference.width * sizeof(int32_t));
-        filter->n_blanked = 0;
-    }
-    const uint32_t clipped = kernel->difference(&filter->difference, row);
-    if (!blanked && ++filter->since_flags == filter->flag_period) {
-        update_flags(filter, pulsed);
+    filter->flagged = 0;
+    for (size_t first = 0, end = 1; end <= n_rows; end++, blanked >>= 1) {
+        filter->n_blanked += blanked & 1;
+        filter->since_flags += ~blanked & 1;
+        const bool due = filter->since_flags == filter->flag_period;
+        /* A bridge can last for ever, and the counts at the rail must not overflow meanwhile. */
+        const bool full = filter->n_blanked == MOST_BLANKED;
+        if (due || full || end == n_rows) {
+            clipped += kernel->difference(&filter->difference, rows + first * width, end - first);
+            first = end;
+        }
+        if (due) {
+            update_flags(filter, pulsed);
+            filter->flagged = UINT32_C(1) << (end - 1);
+        } else if (full) {
+            memset(filter->difference.at_rail, 0, width * sizeof(int32_t));
+            filter->n_blanked = 0;
+        }
     }
     return clipped;
 }

@@ -17,6 +17,7 @@ typedef struct myo_filter {
     uint8_t *flags;
     uint32_t flag_period, since_flags;
     uint32_t n_blanked; /* since the flags */
+    uint32_t flagged;   /* a bit for the row, if any, that renewed the flags in the last call */
     bool after_gap;
 } myo_filter;
 
@@ -28,16 +29,11 @@ void myo_filter_start(myo_filter *filter, int32_t full_scale);
 /* The next row does not follow the last: join it on without a step. */
 void myo_filter_gap(myo_filter *filter);
 
-/* Turn one padded row of counts into the filters' input. A blanked row holds made-up counts, which
- * say nothing of a channel's health. While `pulsed`, M-waves may reach the rail of a sound channel.
- * Returns how many values saturated. */
-uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t *row, bool blanked,
-                          bool pulsed);
-
-/* Whether the unblanked row just admitted renewed the flags: at most once in MYO_CHUNK_ROWS. */
-static inline bool myo_filter_flagged(const myo_filter *filter) {
-    return filter->since_flags == 0;
-}
+/* Turn 1 to MYO_CHUNK_ROWS padded rows of 24-bit counts into the filters' input. `blanked` has a
+ * bit for each row that holds made-up counts, which say nothing of a channel's health. While
+ * `pulsed`, M-waves may reach the rail of a sound channel. Returns how many values saturated. */
+uint32_t myo_filter_admit(myo_filter *filter, const myo_kernel *kernel, int32_t *rows,
+                          size_t n_rows, uint32_t blanked, bool pulsed);
 
 /* Filter admitted rows in place. */
 void myo_filter_run(myo_filter *filter, const myo_kernel *kernel, int32_t *rows, size_t n_rows);

@@ -1,6 +1,7 @@
 /* From the caller's counts to chunks of rows, with stimulation pulses blanked or bridged. */
 #include <string.h>
 
+#include "finder.h"
 #include "state.h"
 
 /* One call. `first` is the sample of its first row, and `n_rows` fill the chunk so far. */
@@ -15,17 +16,9 @@ static int32_t *row_at(const myo_pipeline *p, size_t row) {
     return p->rows + row * myo_width(p->bundle.n_channels);
 }
 
-/* A channel that is left out must not be mistaken for a pulse. */
-static void limit_row(const myo_pipeline *p, int32_t *row) {
-    for (size_t c = 0; c < p->bundle.n_channels; c++) {
-        row[c] = myo_clamp(row[c], -MYO_COUNT_LIMIT, MYO_COUNT_LIMIT - 1) & p->filter.used[c];
-    }
-}
-
 void myo_blank_row(myo_pipeline *p, size_t row) {
     const myo_bundle *bundle = &p->bundle;
     if (bundle->artefacts) {
-        limit_row(p, row_at(p, row));
         p->kinds[row] = myo_artefact_process(bundle->artefacts, p->artefact_state, row_at(p, row),
                                              bundle->n_channels);
     }
@@ -73,9 +66,8 @@ static void keep_row(intake *in) {
 static void bridge_row(intake *in) {
     myo_pipeline *p = in->p;
     const uint32_t n = p->bundle.n_channels;
-    limit_row(p, row_at(p, in->n_rows));
     const myo_row_kind kind =
-        myo_finder_step(p->bundle.finder, p->finder, row_at(p, in->n_rows), n);
+        myo_finder_take(p->bundle.finder, p->finder, p->kernel, row_at(p, in->n_rows), n);
     const bool clean = kind == MYO_ROW_CLEAN;
     if (!clean) {
         p->waiting_pulses |= (uint64_t)(kind == MYO_ROW_PULSE) << p->n_waiting++;
@@ -109,9 +101,9 @@ static myo_status process(myo_pipeline *p, const int16_t *narrow, const int32_t 
     intake in = {p, results, myo_sample_count(p), 0};
     for (size_t at = 0; at < n_samples * n_channels; at += n_channels) {
         if (narrow) {
-            p->kernel->widen(narrow + at, row_at(p, in.n_rows), n_channels);
+            p->kernel->take16(narrow + at, p->filter.used, row_at(p, in.n_rows), n_channels);
         } else {
-            memcpy(row_at(p, in.n_rows), wide + at, n_channels * sizeof *wide);
+            p->kernel->take32(wide + at, p->filter.used, row_at(p, in.n_rows), n_channels);
         }
         if (p->bundle.finder) {
             bridge_row(&in);

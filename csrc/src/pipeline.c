@@ -11,8 +11,7 @@ typedef struct part {
     uint32_t age; /* of the present round, at the first row */
     bool turns;   /* a round ends or begins with the last row */
     uint32_t blanked;
-    uint32_t flagged; /* the filter renewed its flags */
-    uint32_t spoilt;  /* the rows before this one turned out to be */
+    uint32_t spoilt; /* the rows before this one turned out to be */
 } part;
 
 /* Cuts the part short where it turns. */
@@ -20,24 +19,23 @@ static void admit_rows(myo_pipeline *p, part *run) {
     _Static_assert(MYO_CHUNK_ROWS <= 32, "a chunk's marks are the bits of one word");
     const myo_bundle *bundle = &p->bundle;
     const size_t width = myo_width(bundle->n_channels);
+    uint32_t made_up = 0;
     size_t r = 0;
     for (; r < run->n_rows && !run->turns; r++) {
-        int32_t *row = run->rows + r * width;
         const myo_row_kind kind = (myo_row_kind)run->kinds[r];
-        const bool made_up = kind != MYO_ROW_CLEAN;
-        run->turns = bundle->rounds && myo_rounds_step(&p->rounds, row, kind);
-        p->clipped += myo_filter_admit(&p->filter, p->kernel, row, made_up, p->rounds.active);
-        p->blanked += made_up;
-        run->blanked |= (uint32_t)(made_up && bundle->artefacts) << r;
-        run->flagged |= (uint32_t)(!made_up && myo_filter_flagged(&p->filter)) << r;
+        run->turns = bundle->rounds && myo_rounds_step(&p->rounds, run->rows + r * width, kind);
+        made_up |= (uint32_t)(kind != MYO_ROW_CLEAN) << r;
     }
     run->n_rows = r;
+    run->blanked = bundle->artefacts ? made_up : 0;
+    p->blanked += myo_count_bits(made_up);
+    p->clipped += myo_filter_admit(&p->filter, p->kernel, run->rows, r, made_up, p->rounds.active);
 }
 
 static void repair_rows(myo_pipeline *p, part *run) {
     const size_t width = myo_width(p->bundle.n_channels);
     for (size_t r = 0; r < run->n_rows; r++) {
-        if (run->flagged >> r & 1) {
+        if (p->filter.flagged >> r & 1) {
             myo_electrodes_hear(&p->electrodes, p->filter.flags);
         }
         const bool pulsed = p->rounds.active || run->blanked >> r & 1;

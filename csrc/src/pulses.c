@@ -2,6 +2,7 @@
 
 #include <string.h>
 
+#include "finder.h"
 #include "fixed.h"
 #include "myo/artefact.h"
 
@@ -68,19 +69,18 @@ static int32_t limit_of(const myo_finder_config *config, const myo_finder *f) {
 }
 
 /* An amplifier that recovers slowly stays at its rail for longer. A few such channels count. */
-static bool at_rail(const myo_finder_config *config, const myo_finder *f, const int32_t *row,
-                    uint32_t n) {
-    const int32_t *last = f->rows, *held = last + 2 * n;
+static bool at_rail(const myo_finder_config *config, const myo_finder *f, uint32_t n) {
+    const int32_t *last = f->rows, *before = last + n, *held = before + n;
     uint32_t n_stuck = 0;
     for (uint32_t c = 0; c < n; c++) {
-        n_stuck += row[c] == last[c] &&
-                   myo_magnitude(row[c] - held[c]) >= STRONG_OVER_THRESHOLD * config->threshold;
+        n_stuck += last[c] == before[c] &&
+                   myo_magnitude(last[c] - held[c]) >= STRONG_OVER_THRESHOLD * config->threshold;
     }
     return 4 * n_stuck >= config->quorum;
 }
 
-myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int32_t *restrict row,
-                             uint32_t n) {
+myo_row_kind myo_finder_take(const myo_finder_config *config, myo_finder *f,
+                             const myo_kernel *kernel, int32_t *row, uint32_t n) {
     int32_t *last = f->rows, *before = last + n, *held = before + n;
     for (size_t i = 0; i < 2 && !f->n_seen && !f->bridging; i++) {
         memcpy(f->rows + i * n, row, n * sizeof *row);
@@ -88,21 +88,15 @@ myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int
     f->age += f->age < NEVER;
     const int32_t limit = limit_of(config, f);
     f->expected_for -= f->expected_for > 0;
-    uint32_t sum = 0, n_bent = 0;
-    for (uint32_t c = 0; c < n; c++) {
-        const int32_t bend = (int32_t)myo_magnitude(row[c] - 2 * last[c] + before[c]);
-        sum += (uint32_t)(bend < BEND_MAX ? bend : BEND_MAX);
-        n_bent += bend >= limit;
-    }
-    const bool railed = f->bridging && f->age < config->wave_samples && at_rail(config, f, row, n);
+    const myo_bends bends = kernel->bend(row, last, before, n, limit);
+    const uint32_t mean = bends.sum / n;
+    const bool railed = f->bridging && f->age < config->wave_samples && at_rail(config, f, n);
     /* A spike rings, so a bend soon after one is bridged but is no new pulse. */
-    const bool bent = n_bent >= config->quorum;
+    const bool bent = bends.n_over >= config->quorum;
     const bool pulse = bent && !f->bridging && f->age >= 3 * config->bridge_samples;
     if (bent && !f->bridging) {
-        memcpy(held, last, n * sizeof *row);
+        memcpy(held, before, n * sizeof *row);
     }
-    memcpy(before, last, n * sizeof *row);
-    memcpy(last, row, n * sizeof *row);
     if (pulse) {
         f->period = f->age;
         f->age = f->spike = 0;
@@ -111,15 +105,20 @@ myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int
     /* What stays sharp for longer than any pulse is the signal itself, and the guard must see it.
      */
     if (!f->bridging || f->age >= config->wave_samples) {
-        f->usual += sum / n - (f->n_seen < USUAL_ROWS ? 0 : f->usual / USUAL_ROWS);
+        f->usual += mean - (f->n_seen < USUAL_ROWS ? 0 : f->usual / USUAL_ROWS);
         f->n_seen += f->n_seen < USUAL_ROWS;
     }
     if (!f->bridging) {
         return MYO_ROW_CLEAN;
     }
-    f->spike = sum / n > f->spike ? sum / n : f->spike;
+    f->spike = mean > f->spike ? mean : f->spike;
     memcpy(row, held, n * sizeof *row);
     return pulse ? MYO_ROW_PULSE : MYO_ROW_BRIDGED;
+}
+
+myo_row_kind myo_finder_step(const myo_finder_config *config, myo_finder *f, int32_t *row,
+                             uint32_t n) {
+    return myo_finder_take(config, f, &myo_kernel_scalar, row, n);
 }
 
 void myo_finder_cross(const myo_finder *f, uint32_t part, uint32_t whole, int32_t *row,

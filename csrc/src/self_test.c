@@ -15,6 +15,7 @@ static void fill_row(const myo_pipeline *p, uint32_t sample, uint32_t *seed, int
     for (size_t c = 0; c < p->bundle.n_channels; c++) {
         *seed = *seed * 1664525u + 1013904223u;
         row[c] = (int32_t)(*seed >> (32 - bits)) - (1 << (bits - 1));
+        row[c] &= p->bundle.artefacts ? p->filter.used[c] : -1;
     }
 }
 

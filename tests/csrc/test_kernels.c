@@ -43,27 +43,40 @@ static bool same(void) {
     return memcmp(&expected, &got, sizeof got) == 0;
 }
 
-static void test_widen(const myo_kernel *kernel) {
-    int16_t counts[MAX_WIDTH + 1];
+static void test_take(const myo_kernel *kernel) {
+    int16_t narrow[MAX_WIDTH + 1];
+    int32_t wide[MAX_WIDTH + 1], used[MAX_WIDTH + 1];
     for (size_t i = 0; i <= MAX_WIDTH; i++) {
-        counts[i] = (int16_t)edgy(INT16_MIN, INT16_MAX);
+        narrow[i] = (int16_t)edgy(INT16_MIN, INT16_MAX);
+        wide[i] = edgy(INT32_MIN, INT32_MAX) >> pick(0, 10);
+        used[i] = pick(0, 5) ? -1 : 0;
     }
     const size_t n = pick(1, MAX_WIDTH), offset = pick(0, 1);
     fill(-9, 9);
-    myo_portable_widen(counts + offset, expected.rows, n);
-    kernel->widen(counts + offset, got.rows, n);
+    myo_portable_take16(narrow + offset, used, expected.rows, n);
+    kernel->take16(narrow + offset, used, got.rows, n);
+    myo_portable_take32(wide + offset, used, expected.state, n);
+    kernel->take32(wide + offset, used, got.state, n);
     CHECK(same());
+}
+
+static void test_bend(const myo_kernel *kernel) {
+    const size_t n = pick(1, MAX_WIDTH);
+    const int32_t most = MYO_COUNT_LIMIT >> (pick(0, 1) * pick(0, 22));
+    const int32_t limit = edgy(1, most < MYO_MOST_BEND ? most : MYO_MOST_BEND);
+    fill(-most, most - 1);
+    const myo_bends a =
+        myo_portable_bend(expected.rows, expected.state, expected.state + n, n, limit);
+    const myo_bends b = kernel->bend(got.rows, got.state, got.state + n, n, limit);
+    CHECK(a.sum == b.sum && a.n_over == b.n_over && same());
 }
 
 static void test_difference(const myo_kernel *kernel) {
     int32_t used[MAX_WIDTH];
-    const size_t width = 16 * pick(1, MAX_WIDTH / 16);
+    const size_t width = 16 * pick(1, MAX_WIDTH / 16), n_rows = pick(1, MAX_ROWS);
     fill(-MYO_COUNT_LIMIT, MYO_COUNT_LIMIT - 1);
     for (size_t c = 0; c < width; c++) {
         used[c] = pick(0, 5) ? -1 : 0;
-        if (pick(0, 3) == 0) {
-            expected.rows[c] = got.rows[c] = edgy(INT32_MIN, INT32_MAX);
-        }
     }
     myo_difference a = {width,
                         (uint32_t)pick(0, MYO_MAX_GAIN_SHIFT),
@@ -74,7 +87,8 @@ static void test_difference(const myo_kernel *kernel) {
                         expected.state + 2 * width};
     myo_difference b = a;
     b.previous = got.state, b.moved = got.state + width, b.at_rail = got.state + 2 * width;
-    CHECK(myo_portable_difference(&a, expected.rows) == kernel->difference(&b, got.rows));
+    CHECK(myo_portable_difference(&a, expected.rows, n_rows) ==
+          kernel->difference(&b, got.rows, n_rows));
     CHECK(same());
 }
 
@@ -154,14 +168,18 @@ static void test_multiply(const myo_kernel *kernel) {
 }
 
 static void test_watch(const myo_kernel *kernel) {
-    int32_t gates[MAX_WIDTH + 1];
-    const size_t n = pick(1, MAX_WIDTH), crossed = pick(0, 2 * n);
+    int32_t gates[MYO_MOST_WATCHED + 1];
+    const size_t n = (size_t)edgy(1, MYO_MOST_WATCHED);
+    uint32_t crossed = 0;
     fill(INT32_MIN + 1, INT32_MAX);
-    for (size_t u = 0; u <= n; u++) {
-        gates[u] = expected.rows[u] - (u == crossed || u == n);
+    for (size_t u = 0; u < n; u++) {
+        const bool above = pick(0, 3) == 0;
+        gates[u] = expected.rows[u] - above;
+        crossed |= (uint32_t)above << u;
     }
-    CHECK(myo_portable_watch(expected.rows, gates, expected.state, n) == (crossed < n));
-    CHECK(kernel->watch(got.rows, gates, got.state, n) == (crossed < n));
+    gates[n] = INT32_MIN;
+    CHECK(myo_portable_watch(expected.rows, gates, expected.state, n) == crossed);
+    CHECK(kernel->watch(got.rows, gates, got.state, n) == crossed);
     CHECK(same());
 }
 
@@ -171,7 +189,8 @@ int main(void) {
         printf("%s\n", kernel->name);
         CHECK(myo_kernel_find(kernel->name) == kernel);
         for (int round = 0; round < ROUNDS; round++) {
-            test_widen(kernel);
+            test_take(kernel);
+            test_bend(kernel);
             test_difference(kernel);
             test_biquad(kernel);
             test_energy(kernel);

@@ -16,64 +16,56 @@ static bool available(void) {
 #pragma GCC target("avx2")
 #endif
 
-#include "portable.h"
+#include "x86.h"
 
-#define INLINE static inline __attribute__((always_inline))
+#include "vector.h"
 
-INLINE __m256i load(const void *from) {
+INLINE __m256i load_any(const void *from) {
     return _mm256_loadu_si256(from);
 }
 
-INLINE void store(void *to, __m256i value) {
-    _mm256_storeu_si256(to, value);
+/* vpmuldq reads the even 32-bit lanes, so each sample is kept twice: as it is, and with its odd
+ * lanes moved down. */
+typedef struct lanes {
+    __m256i even, odd;
+} lanes;
+
+INLINE lanes split(vector value) {
+    return (lanes){(__m256i)value, _mm256_shuffle_epi32((__m256i)value, 0xF5)};
 }
 
-/* vpmuldq reads the even 32-bit lanes, so eight channels run as two halves. */
-typedef struct biquad_half {
-    __m256i x1, x2, y1, y2;
-} biquad_half;
-
-INLINE __m256i odd_lanes(__m256i value) {
-    return _mm256_shuffle_epi32(value, 0xF5);
-}
-
-INLINE __m256i interleave(__m256i even, __m256i odd) {
-    return _mm256_blend_epi32(even, _mm256_slli_epi64(odd, 32), 0xAA);
-}
-
-INLINE __m256i biquad_step(const __m256i k[5], biquad_half *h, __m256i x) {
-    __m256i sum = _mm256_add_epi64(_mm256_set1_epi64x(INT64_C(1) << 31), _mm256_mul_epi32(k[0], x));
-    sum = _mm256_add_epi64(sum, _mm256_mul_epi32(k[1], h->x1));
-    sum = _mm256_add_epi64(sum, _mm256_mul_epi32(k[2], h->x2));
-    sum = _mm256_add_epi64(sum, _mm256_mul_epi32(k[4], h->y2));
-    __asm__("" : "+x"(sum)); /* only the last product may wait for the previous output */
-    sum = _mm256_add_epi64(sum, _mm256_mul_epi32(k[3], h->y1));
-    __m256i y = _mm256_max_epi32(odd_lanes(sum), _mm256_set1_epi32(-MYO_BIQUAD_LIMIT));
-    y = _mm256_slli_epi32(_mm256_min_epi32(y, _mm256_set1_epi32(MYO_BIQUAD_LIMIT - 1)), 2);
-    *h = (biquad_half){x, h->x1, y, h->y1};
-    return y; /* in both lanes of each pair */
+INLINE lanes add_product(lanes sum, __m256i coefficient, lanes value) {
+    sum.even = _mm256_add_epi64(sum.even, _mm256_mul_epi32(coefficient, value.even));
+    sum.odd = _mm256_add_epi64(sum.odd, _mm256_mul_epi32(coefficient, value.odd));
+    __asm__("" : "+x"(sum.even), "+x"(sum.odd)); /* keeps the order of the additions */
+    return sum;
 }
 
 static void biquad(const myo_biquad *b, int32_t *state, int32_t *rows, size_t n_rows,
                    size_t width) {
-    const __m256i k[5] = {_mm256_set1_epi32(b->b0_q30), _mm256_set1_epi32(b->b1_q30),
-                          _mm256_set1_epi32(b->b2_q30), _mm256_set1_epi32(b->f1_q30),
-                          _mm256_set1_epi32(b->f2_q30)};
-    for (size_t c = 0; c < width; c += 8) {
+    const __m256i b0 = _mm256_set1_epi32(b->b0_q30), b1 = _mm256_set1_epi32(b->b1_q30),
+                  b2 = _mm256_set1_epi32(b->b2_q30), f1 = _mm256_set1_epi32(b->f1_q30),
+                  f2 = _mm256_set1_epi32(b->f2_q30), half = _mm256_set1_epi64x(INT64_C(1) << 31);
+    for (size_t c = 0; c < width; c += LANES) {
         int32_t *s = state + c, *row = rows + c;
-        biquad_half even = {load(s), load(s + width), load(s + 2 * width), load(s + 3 * width)};
-        biquad_half odd = {odd_lanes(even.x1), odd_lanes(even.x2), odd_lanes(even.y1),
-                           odd_lanes(even.y2)};
+        lanes x1 = split(load(s)), x2 = split(load(s + width));
+        lanes y1 = split(load(s + 2 * width)), y2 = split(load(s + 3 * width));
 #pragma GCC unroll 2
         for (size_t r = 0; r < n_rows; r++, row += width) {
-            const __m256i x = load(row);
-            const __m256i y = biquad_step(k, &even, x);
-            store(row, _mm256_blend_epi32(y, biquad_step(k, &odd, odd_lanes(x)), 0xAA));
+            lanes sum = add_product((lanes){half, half}, b2, x2);
+            const lanes x = split(load(row));
+            sum = add_product(add_product(sum, b1, x1), b0, x);
+            sum = add_product(add_product(sum, f2, y2), f1, y1);
+            vector y =
+                (vector)_mm256_blend_epi32(_mm256_shuffle_epi32(sum.even, 0xF5), sum.odd, 0xAA);
+            y = 4 * smaller(larger(y, splat(-MYO_BIQUAD_LIMIT)), splat(MYO_BIQUAD_LIMIT - 1));
+            store(row, y);
+            x2 = x1, x1 = x, y2 = y1, y1 = split(y);
         }
-        store(s, even.x1);
-        store(s + width, even.x2);
-        store(s + 2 * width, interleave(even.y1, odd.y1));
-        store(s + 3 * width, interleave(even.y2, odd.y2));
+        store(s, (vector)x1.even);
+        store(s + width, (vector)x2.even);
+        store(s + 2 * width, (vector)y1.even);
+        store(s + 3 * width, (vector)y2.even);
     }
 }
 
@@ -105,11 +97,11 @@ INLINE void accumulate(__m256i sums[TILE_SUMS], const int16_t *const *x, size_t 
     const size_t n_outputs = TILE_SUMS / n_rows;
     __m256i samples[TILE_ROWS];
     EACH(r, n_rows) {
-        samples[r] = load(x[r] + at);
+        samples[r] = load_any(x[r] + at);
         __asm__("" : "+x"(samples[r]));
     }
     EACH(o, n_outputs) {
-        __m256i weight = load(weights[o] + at);
+        __m256i weight = load_any(weights[o] + at);
         __asm__("" : "+x"(weight));
         EACH(r, n_rows) {
             __m256i *sum = &sums[r * n_outputs + o];
@@ -145,7 +137,7 @@ INLINE void multiply_rows(const myo_product *p, size_t start, size_t end, size_t
         const size_t n_real = myo_tile_weights(p, first, n_outputs, weights);
         for (size_t row = start; row < end; row += n_rows) {
             int32_t totals[TILE_SUMS], *out = p->out + row * p->out_stride + first;
-            store(totals, tile(p->x + row, n_rows, weights, p->length));
+            store(totals, (vector)tile(p->x + row, n_rows, weights, p->length));
             if (n_real == n_outputs) {
                 EACH(r, n_rows) {
                     __builtin_memcpy(out + r * p->out_stride, totals + r * n_outputs,
@@ -189,14 +181,16 @@ static uint64_t burst(uint32_t rounds) {
 const myo_kernel myo_kernel_avx2 = {
     .name = "avx2",
     .available = available,
-    .widen = myo_portable_widen,
-    .difference = myo_portable_difference,
+    .take16 = myo_portable_take16,
+    .take32 = myo_portable_take32,
+    .bend = bend,
+    .difference = difference,
     .biquad = biquad,
     .add_energy = myo_portable_add_energy,
-    .normalise = myo_portable_normalise,
-    .narrow = myo_portable_narrow,
+    .normalise = normalise,
+    .narrow = narrow,
     .multiply = multiply,
-    .watch = myo_portable_watch,
+    .watch = watch,
     .burst = burst,
 };
 #endif

@@ -16,9 +16,9 @@ static bool available(void) {
 #pragma GCC target("avx512bw,avx512vl,prefer-vector-width=256")
 #endif
 
-#include "portable.h"
+#include "x86.h"
 
-#define INLINE static inline __attribute__((always_inline))
+#include "vector.h"
 
 /* vpmuldq reads the even 32-bit lanes, so each sample is kept twice: as it is, and with its odd
  * lanes moved down. */
@@ -163,14 +163,16 @@ static uint64_t burst(uint32_t rounds) {
 const myo_kernel myo_kernel_avx512 = {
     .name = "avx512",
     .available = available,
-    .widen = myo_portable_widen,
-    .difference = myo_portable_difference,
+    .take16 = myo_portable_take16,
+    .take32 = myo_portable_take32,
+    .bend = bend,
+    .difference = difference,
     .biquad = biquad,
     .add_energy = myo_portable_add_energy,
-    .normalise = myo_portable_normalise,
-    .narrow = myo_portable_narrow,
+    .normalise = normalise,
+    .narrow = narrow,
     .multiply = multiply,
-    .watch = myo_portable_watch,
+    .watch = watch,
     .burst = burst,
 };
 #endif

@@ -11,6 +11,8 @@
 
 enum { MYO_CHUNK_ROWS = 32 }; /* a block is worked through in chunks that stay in the cache */
 
+enum { MYO_MOST_WATCHED = 32 }; /* sources in one call of myo_kernel.watch */
+
 /* What myo_kernel.difference keeps between rows. Each array is `width` long. */
 typedef struct myo_difference {
     size_t width;
@@ -21,6 +23,12 @@ typedef struct myo_difference {
     int32_t *moved;   /* non-zero once the channel has changed */
     int32_t *at_rail; /* how many samples reached full_scale */
 } myo_difference;
+
+/* Of one row's second differences. */
+typedef struct myo_bends {
+    uint32_t sum;    /* of their sizes, each cut to MYO_ARTEFACT_MAX_THRESHOLD */
+    uint32_t n_over; /* how many reach the limit */
+} myo_bends;
 
 /* out[r][o] = sum over i < length of x[r][i] * weights[o][i]. `length` is a multiple of 16, and
  * rows of x may overlap. The bundle's bounds keep every partial sum within 32 bits. */
@@ -38,15 +46,17 @@ typedef struct myo_product {
 typedef struct myo_kernel {
     const char *name;
     bool (*available)(void);
-    void (*widen)(const int16_t *counts, int32_t *row, size_t n);
-    uint32_t (*difference)(const myo_difference *state, int32_t *row);
+    void (*take16)(const int16_t *counts, const int32_t *used, int32_t *row, size_t n);
+    void (*take32)(const int32_t *counts, const int32_t *used, int32_t *row, size_t n);
+    myo_bends (*bend)(const int32_t *row, int32_t *last, int32_t *before, size_t n, int32_t limit);
+    uint32_t (*difference)(const myo_difference *state, int32_t *rows, size_t n_rows);
     void (*biquad)(const myo_biquad *biquad, int32_t *state, int32_t *rows, size_t n_rows,
                    size_t width);
     void (*add_energy)(const int32_t *row, uint64_t *energy, size_t width);
     uint32_t (*normalise)(const int32_t *row, int16_t *out, size_t n);
     uint32_t (*narrow)(const int32_t *row, int16_t *out, size_t n, uint32_t shift, int32_t limit);
     void (*multiply)(const myo_product *product);
-    bool (*watch)(const int32_t *sources, const int32_t *gates, int32_t *peaks, size_t n);
+    uint32_t (*watch)(const int32_t *sources, const int32_t *gates, int32_t *peaks, size_t n);
     uint64_t (*burst)(uint32_t rounds); /* see myo_kernel_burst; may be NULL */
 } myo_kernel;
 

@@ -4,8 +4,6 @@
 #ifdef MYO_HAS_NEON
 #include <arm_neon.h>
 
-#include "portable.h"
-
 #define INLINE static inline __attribute__((always_inline))
 
 /* What the two widths spell differently. Tiles are as large as their 32 or 16 registers allow.
@@ -26,6 +24,10 @@ enum { TILE_ROWS = 4, BIQUAD_VECTORS = 4 };
 INLINE int32x4_t add_pairs(int32x4_t a, int32x4_t b) {
     return vpaddq_s32(a, b);
 }
+
+INLINE uint32_t total(int32x4_t value) {
+    return (uint32_t)vaddvq_s32(value);
+}
 #else
 enum { TILE_ROWS = 2, BIQUAD_VECTORS = 2 };
 #define MLAL16_LOW "vmlal.s16 %q0, %e1, %e2"
@@ -42,7 +44,47 @@ INLINE int32x4_t add_pairs(int32x4_t a, int32x4_t b) {
     return vcombine_s32(vpadd_s32(vget_low_s32(a), vget_high_s32(a)),
                         vpadd_s32(vget_low_s32(b), vget_high_s32(b)));
 }
+
+INLINE uint32_t total(int32x4_t value) {
+    const uint32x4_t lanes = vreinterpretq_u32_s32(value);
+    const uint32x2_t half = vadd_u32(vget_low_u32(lanes), vget_high_u32(lanes));
+    return vget_lane_u32(vpadd_u32(half, half), 0);
+}
 #endif
+
+/* The rest of what vector.h needs. */
+enum { LANES = 4 };
+typedef int32x4_t vector;
+#define load vld1q_s32
+#define store vst1q_s32
+#define splat vdupq_n_s32
+#define smaller vminq_s32
+#define larger vmaxq_s32
+#define magnitude vabsq_s32
+#define scaled rounded
+
+INLINE vector doubled(vector value, uint32_t times) {
+    return vshlq_s32(value, splat((int32_t)times));
+}
+
+INLINE vector rounded(vector value, uint32_t shift) {
+    return vrshlq_s32(value, splat(-(int32_t)shift));
+}
+
+INLINE void store16(int16_t *to, vector a, vector b) {
+    vst1q_s16(to, vcombine_s16(vqmovn_s32(a), vqmovn_s32(b)));
+}
+
+INLINE uint32_t any_bits(vector value) {
+    const int32x2_t half = vorr_s32(vget_low_s32(value), vget_high_s32(value));
+    return (uint32_t)(vget_lane_s32(half, 0) | vget_lane_s32(half, 1));
+}
+
+INLINE uint32_t lane_bits(vector value) {
+    return total(value & (vector){1, 2, 4, 8});
+}
+
+#include "vector.h"
 
 enum { TILE_OUTPUTS = 4 };
 
@@ -104,44 +146,6 @@ static void biquad(const myo_biquad *b, int32_t *state, int32_t *rows, size_t n_
             vst1q_s32(state + (i % 4 ^ swapped) * width + c + i / 4 * 4, past[i % 4][i / 4]);
         }
     }
-}
-
-static uint32_t normalise(const int32_t *row, int16_t *out, size_t n) {
-    if (n % 8) {
-        return myo_portable_normalise(row, out, n);
-    }
-    int32x4_t bits = vdupq_n_s32(0);
-    for (size_t c = 0; c < n; c += 8) {
-        const int32x4_t a = vld1q_s32(row + c), b = vld1q_s32(row + c + 4);
-        bits = vorrq_s32(bits, veorq_s32(a, vshrq_n_s32(a, 31)));
-        bits = vorrq_s32(bits, veorq_s32(b, vshrq_n_s32(b, 31)));
-    }
-    const int32x2_t half = vorr_s32(vget_low_s32(bits), vget_high_s32(bits));
-    const uint32_t exponent =
-        myo_row_exponent((uint32_t)(vget_lane_s32(half, 0) | vget_lane_s32(half, 1)));
-    const int32x4_t right = vdupq_n_s32(-(int32_t)exponent);
-    for (size_t c = 0; c < n; c += 8) {
-        vst1q_s16(out + c, vcombine_s16(vqmovn_s32(vrshlq_s32(vld1q_s32(row + c), right)),
-                                        vqmovn_s32(vrshlq_s32(vld1q_s32(row + c + 4), right))));
-    }
-    return exponent;
-}
-
-static uint32_t narrow(const int32_t *row, int16_t *out, size_t n, uint32_t shift, int32_t limit) {
-    const int32x4_t right = vdupq_n_s32(-(int32_t)shift);
-    const int32x4_t high = vdupq_n_s32(limit), low = vdupq_n_s32(-limit);
-    uint32x4_t n_kept = vdupq_n_u32(0);
-    size_t c = 0;
-#pragma GCC unroll 2
-    for (; c + 4 <= n; c += 4) {
-        const int32x4_t rounded = vrshlq_s32(vld1q_s32(row + c), right);
-        const int32x4_t kept = vminq_s32(vmaxq_s32(rounded, low), high);
-        n_kept = vsubq_u32(n_kept, vceqq_s32(kept, rounded));
-        vst1_s16(out + c, vmovn_s32(kept));
-    }
-    const uint32x2_t half = vadd_u32(vget_low_u32(n_kept), vget_high_u32(n_kept));
-    return (uint32_t)c - vget_lane_u32(half, 0) - vget_lane_u32(half, 1) +
-           myo_portable_narrow(row + c, out + c, n - c, shift, limit);
 }
 
 /* Eight values of each row and each output, `at` bytes from their ends. All the low halves go
@@ -232,14 +236,16 @@ static uint64_t burst(uint32_t rounds) {
 const myo_kernel myo_kernel_neon = {
     .name = "neon",
     .available = myo_neon_available,
-    .widen = myo_portable_widen,
-    .difference = myo_portable_difference,
+    .take16 = myo_portable_take16,
+    .take32 = myo_portable_take32,
+    .bend = bend,
+    .difference = difference,
     .biquad = biquad,
     .add_energy = myo_portable_add_energy,
     .normalise = normalise,
     .narrow = narrow,
     .multiply = multiply,
-    .watch = myo_portable_watch,
+    .watch = watch,
     .burst = burst,
 };
 #endif

@@ -1,44 +1,70 @@
 /* The arithmetic of every inner loop, in plain C. Another kernel's file may use any of these as
- * it is, and the compiler then vectorises it for that instruction set. */
+ * it is, and the compiler may then vectorise it for that instruction set. */
 #ifndef MYO_PORTABLE_H
 #define MYO_PORTABLE_H
 
 #include "fixed.h"
 #include "kernel.h"
+#include "myo/artefact.h"
 
 enum {
     MYO_BIQUAD_LIMIT = 1 << (MYO_FILTERED_BITS - 2),
     MYO_ENERGY_SHIFT = 6,
+    MYO_MOST_BEND = MYO_ARTEFACT_MAX_THRESHOLD,
 };
 
-static inline void myo_portable_widen(const int16_t *restrict counts, int32_t *restrict row,
-                                      size_t n) {
+/* Counts to a row within 24 bits. A channel that is left out is 0, or it could pass for a pulse. */
+static inline void myo_portable_take16(const int16_t *restrict counts, const int32_t *restrict used,
+                                       int32_t *restrict row, size_t n) {
     for (size_t c = 0; c < n; c++) {
-        row[c] = counts[c];
+        row[c] = counts[c] & used[c];
     }
+}
+
+static inline void myo_portable_take32(const int32_t *restrict counts, const int32_t *restrict used,
+                                       int32_t *restrict row, size_t n) {
+    for (size_t c = 0; c < n; c++) {
+        row[c] = myo_clamp(counts[c], -MYO_COUNT_LIMIT, MYO_COUNT_LIMIT - 1) & used[c];
+    }
+}
+
+/* Measure a row of counts against the two before it, and move those on. 512 bends sum to at most
+ * 2^31. `limit` is at least 1. */
+static inline myo_bends myo_portable_bend(const int32_t *restrict row, int32_t *restrict last,
+                                          int32_t *restrict before, size_t n, int32_t limit) {
+    myo_bends bends = {0, 0};
+    for (size_t c = 0; c < n; c++) {
+        const int32_t bend = (int32_t)myo_magnitude(row[c] - 2 * last[c] + before[c]);
+        bends.sum += (uint32_t)(bend < MYO_MOST_BEND ? bend : MYO_MOST_BEND);
+        bends.n_over += bend >= limit;
+        before[c] = last[c];
+        last[c] = row[c];
+    }
+    return bends;
 }
 
 /* Replace 24-bit counts by their change since the last row, scaled up to at most 2^29. This takes
  * out any offset exactly, so the filters spend their bits on the signal. Returns how many changes
  * were too large and saturated. */
-static inline uint32_t myo_portable_difference(const myo_difference *state, int32_t *restrict row) {
-    const int32_t *restrict used = state->used;
-    int32_t *restrict previous = state->previous;
-    int32_t *restrict moved = state->moved;
-    int32_t *restrict at_rail = state->at_rail;
+static inline uint32_t myo_portable_difference(const myo_difference *state, int32_t *restrict rows,
+                                               size_t n_rows) {
     const size_t width = state->width;
     const uint32_t shift = state->gain_shift;
     const int32_t limit = 1 << (MYO_FILTERED_BITS - shift), full_scale = state->full_scale;
     uint32_t clipped = 0;
     for (size_t c = 0; c < width; c++) {
-        const int32_t count = myo_clamp(row[c], -MYO_COUNT_LIMIT, MYO_COUNT_LIMIT - 1);
-        const int32_t change = (count - previous[c]) & used[c];
-        const int32_t kept = myo_clamp(change, -limit, limit);
-        previous[c] = count;
-        moved[c] |= change;
-        at_rail[c] += (count < 0 ? -count : count) >= full_scale;
-        clipped += kept != change;
-        row[c] = (int32_t)((uint32_t)kept << shift);
+        const int32_t used = state->used[c];
+        int32_t previous = state->previous[c], moved = state->moved[c], at_rail = state->at_rail[c];
+        for (size_t r = 0; r < n_rows; r++) {
+            const int32_t count = rows[r * width + c], change = (count - previous) & used;
+            const int32_t kept = myo_clamp(change, -limit, limit);
+            previous = count;
+            moved |= change;
+            at_rail += (count < 0 ? -count : count) >= full_scale;
+            clipped += kept != change;
+            rows[r * width + c] = (int32_t)((uint32_t)kept << shift);
+        }
+        state->previous[c] = previous, state->moved[c] = moved, state->at_rail[c] = at_rail;
     }
     return clipped;
 }
@@ -137,16 +163,16 @@ static inline size_t myo_tile_weights(const myo_product *p, size_t first, size_t
     return left < size ? left : size;
 }
 
-/* Keep the running peak of each source, and say whether any is above its gate. */
-static inline bool myo_portable_watch(const int32_t *restrict sources,
-                                      const int32_t *restrict gates, int32_t *restrict peaks,
-                                      size_t n) {
-    int32_t above = 0;
+/* Keep the running peak of each source. Returns a bit for each that is above its gate. */
+static inline uint32_t myo_portable_watch(const int32_t *restrict sources,
+                                          const int32_t *restrict gates, int32_t *restrict peaks,
+                                          size_t n) {
+    uint32_t above = 0;
     for (size_t u = 0; u < n; u++) {
         peaks[u] = sources[u] > peaks[u] ? sources[u] : peaks[u];
-        above |= sources[u] > gates[u];
+        above |= (uint32_t)(sources[u] > gates[u]) << u;
     }
-    return above != 0;
+    return above;
 }
 
 #endif

@@ -2,7 +2,9 @@
 
 const myo_kernel myo_kernel_scalar = {
     .name = "scalar",
-    .widen = myo_portable_widen,
+    .take16 = myo_portable_take16,
+    .take32 = myo_portable_take32,
+    .bend = myo_portable_bend,
     .difference = myo_portable_difference,
     .biquad = myo_portable_biquad,
     .add_energy = myo_portable_add_energy,
@@ -16,7 +18,9 @@ const myo_kernel myo_kernel_scalar = {
 /* Here, so that flash holds one copy of the loops that the two share. */
 const myo_kernel myo_kernel_dsp = {
     .name = "dsp",
-    .widen = myo_portable_widen,
+    .take16 = myo_portable_take16,
+    .take32 = myo_portable_take32,
+    .bend = myo_portable_bend,
     .difference = myo_portable_difference,
     .biquad = myo_portable_biquad,
     .add_energy = myo_portable_add_energy,

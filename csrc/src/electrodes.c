@@ -237,10 +237,11 @@ static inline uint64_t apart(const int32_t *row, size_t stride, const myo_pair_c
 
 static bool shorted(const patch_check *p, const myo_pair_config *pair) {
     const size_t n_rows = p->e->n_held, stride = p->stride;
-    /* Two rows rule out nearly every pair. */
-    if (apart(p->held + (n_rows - 3) * stride, stride, pair) +
-            apart(p->held + (n_rows - 6) * stride, stride, pair) >=
-        (uint64_t)SHORT_SCREEN * pair->short_level) {
+    /* Two rows rule out nearly every pair, and the first of them most. */
+    const uint64_t screen = (uint64_t)SHORT_SCREEN * pair->short_level;
+    const uint64_t latest = apart(p->held + (n_rows - 3) * stride, stride, pair);
+    if (latest >= screen ||
+        latest + apart(p->held + (n_rows - 6) * stride, stride, pair) >= screen) {
         return false;
     }
     uint64_t distance = 0;

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+enum { WHITENED_ROWS = 8 }; /* at a time; more would only take memory */
+
 /* A filter with taps `lag` apart only ever sees rows of one phase, so each phase has a history of
  * its own. There, a sample and its delayed copies are one contiguous run. There is room
  * for a chunk that starts at any phase. */
@@ -21,8 +23,8 @@ void myo_separator_lay_out(myo_separator *separator, const myo_bundle *bundle, m
     separator->bundle = bundle;
     separator->n_newer = myo_take(arena, bundle->n_banks, sizeof(uint32_t));
     separator->shifts = myo_take(arena, bundle->n_units, sizeof(uint8_t));
-    separator->packed = myo_take(arena, MYO_CHUNK_ROWS * widest, sizeof(int16_t));
-    separator->sums = myo_take(arena, MYO_CHUNK_ROWS * widest, sizeof(int32_t));
+    separator->packed = myo_take(arena, WHITENED_ROWS * widest, sizeof(int16_t));
+    separator->sums = myo_take(arena, WHITENED_ROWS * widest, sizeof(int32_t));
 }
 
 myo_status myo_separator_set(myo_separator *separator, uint32_t bank, const int16_t *filters,
@@ -54,22 +56,28 @@ myo_status myo_separator_set(myo_separator *separator, uint32_t bank, const int1
     return MYO_OK;
 }
 
-/* Leaves each whitened row in `sums`, too large by the power of two that `shifts` gives. */
-static void whiten(myo_separator *separator, const myo_kernel *kernel, const myo_bank *bank,
-                   const int32_t *filtered, size_t n_rows, uint32_t *shifts) {
-    const size_t n = bank->config->n_channels, width = myo_width(n);
+/* Stores each whitened row `past` values after its start, and returns how many saturated. */
+static uint32_t whiten(myo_separator *separator, const myo_kernel *kernel, const myo_bank *bank,
+                       const int32_t *filtered, size_t n_rows, int16_t *const *starts,
+                       size_t past) {
+    const myo_bank_config *config = bank->config;
+    const size_t n = config->n_channels, width = myo_width(n);
     const size_t stride = myo_width(separator->bundle->n_channels);
-    filtered += bank->config->first_channel;
+    uint32_t exponents[WHITENED_ROWS], clipped = 0;
     for (size_t r = 0; r < n_rows; r++) {
         int16_t *packed = separator->packed + r * width;
-        const uint32_t exponent = kernel->normalise(filtered + r * stride, packed, n);
-        shifts[r] = bank->config->whitening_shift - exponent;
+        exponents[r] = kernel->normalise(filtered + r * stride, packed, n);
         for (size_t c = n; c < width; c++) {
             packed[c] = 0;
         }
     }
     myo_multiply_matrix(kernel, separator->packed, n_rows, width, bank->whitening, n,
                         separator->sums, width);
+    for (size_t r = 0; r < n_rows; r++) {
+        clipped += kernel->narrow(separator->sums + r * width, starts[r] + past, n,
+                                  config->whitening_shift - exponents[r], config->limit);
+    }
+    return clipped;
 }
 
 /* Point at where the taps of each of n_rows new rows begin. The histories move down only when they
@@ -82,9 +90,11 @@ static void place_rows(myo_separator *separator, size_t index, size_t n_rows, in
     size_t at = n_newer / lag * width, phase = n_newer % lag;
     if (n_newer + n_rows >= MYO_CHUNK_ROWS + lag) {
         for (size_t i = 0; i < lag; i++) {
-            const size_t n_kept = config->n_taps - 1u + (i < phase);
-            memmove(history + i * length, history + i * length + at,
-                    n_kept * width * sizeof *history);
+            /* Row by row, since a microcontroller's memmove takes 250 bytes of flash. */
+            int16_t *row = history + i * length;
+            for (size_t left = config->n_taps - 1u + (i < phase); left; left--, row += width) {
+                memcpy(row, row + at, width * sizeof *row);
+            }
         }
         at = 0;
         separator->n_newer[index] = (uint32_t)phase;
@@ -105,13 +115,14 @@ static uint32_t run_bank(myo_separator *separator, const myo_kernel *kernel, siz
     const myo_bank *bank = &separator->bundle->banks[index];
     const myo_bank_config *config = bank->config;
     const size_t width = myo_width(config->n_channels), past = (config->n_taps - 1u) * width;
-    uint32_t shifts[MYO_CHUNK_ROWS], clipped = 0;
+    const size_t stride = myo_width(separator->bundle->n_channels);
     int16_t *starts[MYO_CHUNK_ROWS];
-    whiten(separator, kernel, bank, filtered, n_rows, shifts);
+    uint32_t clipped = 0;
     place_rows(separator, index, n_rows, starts);
-    for (size_t r = 0; r < n_rows; r++) {
-        clipped += kernel->narrow(separator->sums + r * width, starts[r] + past, config->n_channels,
-                                  shifts[r], config->limit);
+    for (size_t r = 0; r < n_rows; r += WHITENED_ROWS) {
+        const size_t n = n_rows - r < WHITENED_ROWS ? n_rows - r : WHITENED_ROWS;
+        clipped += whiten(separator, kernel, bank, filtered + r * stride + config->first_channel, n,
+                          starts + r, past);
     }
     kernel->multiply(&(myo_product){.x = (const int16_t *const *)starts,
                                     .n_rows = n_rows,

@@ -36,30 +36,46 @@ void myo_window_count(myo_window *window, const uint16_t *fired, size_t n_fired)
     hop->n_watched++;
 }
 
-static void write_counts(myo_window *window, uint32_t length, uint32_t n_watched) {
+/* The oldest hop is about to be cleared, so it can hold the whole window's sums until then. */
+static const myo_hop *sum_hops(myo_window *window) {
+    const myo_bundle *bundle = window->bundle;
+    const size_t n_hops = bundle->features->n_hops, n_channels = bundle->n_channels,
+                 n_units = bundle->n_units;
+    myo_hop *sums = &window->hops[(window->current + 1) % n_hops];
+    for (const myo_hop *hop = window->hops; hop < window->hops + n_hops; hop++) {
+        if (hop == sums) {
+            continue;
+        }
+        for (size_t c = 0; c < n_channels; c++) {
+            sums->energy[c] += hop->energy[c];
+        }
+        for (size_t u = 0; u < n_units; u++) {
+            sums->counts[u] = (uint16_t)(sums->counts[u] + hop->counts[u]);
+        }
+        sums->n_measured += hop->n_measured;
+        sums->n_watched += hop->n_watched;
+    }
+    return sums;
+}
+
+static void write_counts(myo_window *window, const myo_hop *sums, uint32_t length) {
     const myo_bundle *bundle = window->bundle;
     const uint32_t least = (length + LEAST_SHARE - 1) / LEAST_SHARE;
     /* At most 2^15, and a count is at most 2^15, since discharges lie 2 or more samples apart. */
-    const uint32_t correction_q12 = (length << 12) / (n_watched > least ? n_watched : least);
+    const uint32_t correction_q12 =
+        (length << 12) / (sums->n_watched > least ? sums->n_watched : least);
     for (size_t u = 0; u < bundle->n_units; u++) {
-        uint32_t count = 0;
-        for (size_t h = 0; h < bundle->features->n_hops; h++) {
-            count += window->hops[h].counts[u];
-        }
-        const uint32_t count_q4 = (count * correction_q12 + 128) >> 8;
+        const uint32_t count_q4 = (sums->counts[u] * correction_q12 + 128) >> 8;
         window->features[u] = (int16_t)(count_q4 < INT16_MAX ? count_q4 : INT16_MAX);
     }
 }
 
-static void write_amplitudes(myo_window *window, uint32_t n_measured) {
+static void write_amplitudes(myo_window *window, const myo_hop *sums) {
     const myo_bundle *bundle = window->bundle;
     const int32_t offset_q8 =
-        myo_log2_q8(n_measured) + 2 * 256 * (bundle->input->gain_shift - MYO_ENERGY_SHIFT);
+        myo_log2_q8(sums->n_measured) + 2 * 256 * (bundle->input->gain_shift - MYO_ENERGY_SHIFT);
     for (size_t c = 0; c < bundle->n_channels; c++) {
-        uint64_t energy = 0;
-        for (size_t h = 0; h < bundle->features->n_hops; h++) {
-            energy += window->hops[h].energy[c];
-        }
+        const uint64_t energy = sums->energy[c];
         const int32_t rms_q8 = energy ? (myo_log2_q8(energy) - offset_q8) >> 1 : LOWEST_LOG2_Q8;
         window->features[bundle->n_units + c] =
             (int16_t)myo_clamp(rms_q8, LOWEST_LOG2_Q8, INT16_MAX);
@@ -69,19 +85,15 @@ static void write_amplitudes(myo_window *window, uint32_t n_measured) {
 static void write_features(myo_window *window) {
     const myo_features_config *config = window->bundle->features;
     const uint32_t length = (uint32_t)config->hop * config->n_hops;
-    uint32_t n_measured = 0, n_watched = 0;
-    for (size_t h = 0; h < config->n_hops; h++) {
-        n_measured += window->hops[h].n_measured;
-        n_watched += window->hops[h].n_watched;
-    }
-    window->starved = n_measured * LEAST_SHARE < length;
+    const myo_hop *sums = sum_hops(window);
+    window->starved = sums->n_measured * LEAST_SHARE < length;
     if (window->starved) {
         for (size_t i = 0; i < window->bundle->n_features; i++) {
             window->features[i] = i < window->bundle->n_units ? 0 : LOWEST_LOG2_Q8;
         }
     } else {
-        write_counts(window, length, n_watched);
-        write_amplitudes(window, n_measured);
+        write_counts(window, sums, length);
+        write_amplitudes(window, sums);
     }
 }
 

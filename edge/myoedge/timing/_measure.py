@@ -65,10 +65,21 @@ def core_step(bundle: Bundle, kernel: str) -> Step:
     return lambda counts: process(counts).spikes
 
 
-def time_steps(steps: Sequence[Step], bundle: Bundle, block: int, seconds: float) -> list[Timing]:
-    """The steps take turns, so that a change in the machine's speed falls on all of them."""
-    n_blocks = max(1024 // block, 2)
-    blocks = np.split(noise_for(bundle, n_blocks * block), n_blocks)
+def time_steps(
+    steps: Sequence[Step],
+    bundle: Bundle,
+    block: int,
+    seconds: float,
+    signal: NDArray[Any] | None = None,
+) -> list[Timing]:
+    """The steps take turns, so that a change in the machine's speed falls on all of them.
+
+    They go round and round the counts of `signal`, which are noise by default.
+    """
+    if signal is None:
+        signal = noise_for(bundle, max(1024 // block, 2) * block)
+    n_blocks = len(signal) // block
+    blocks = np.split(signal[: n_blocks * block], n_blocks)
     durations: list[list[int]] = [[] for _ in steps]
     clock = time.perf_counter_ns
     for _ in range(_TURNS):

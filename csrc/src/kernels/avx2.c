@@ -16,7 +16,88 @@ static bool available(void) {
 #pragma GCC target("avx2")
 #endif
 
-#include "x86.h"
+#define INLINE static inline __attribute__((always_inline))
+
+/* What vector.h needs. */
+enum { LANES = 8 };
+typedef int32_t vector __attribute__((vector_size(32)));
+
+INLINE vector load(const int32_t *from) {
+    return (vector)_mm256_loadu_si256((const void *)from);
+}
+
+INLINE void store(int32_t *to, vector value) {
+    _mm256_storeu_si256((void *)to, (__m256i)value);
+}
+
+INLINE vector splat(int32_t value) {
+    return (vector)_mm256_set1_epi32(value);
+}
+
+INLINE vector smaller(vector a, vector b) {
+    return (vector)_mm256_min_epi32((__m256i)a, (__m256i)b);
+}
+
+INLINE vector larger(vector a, vector b) {
+    return (vector)_mm256_max_epi32((__m256i)a, (__m256i)b);
+}
+
+INLINE vector magnitude(vector value) {
+    return (vector)_mm256_abs_epi32((__m256i)value);
+}
+
+INLINE vector doubled(vector value, uint32_t times) {
+    return (vector)_mm256_sllv_epi32((__m256i)value, (__m256i)splat((int32_t)times));
+}
+
+INLINE vector halved(vector value, uint32_t times) {
+    return (vector)_mm256_srav_epi32((__m256i)value, (__m256i)splat((int32_t)times));
+}
+
+INLINE vector scaled(vector value, uint32_t shift) {
+    return halved(value + ((1 << shift) >> 1), shift);
+}
+
+INLINE vector rounded(vector value, uint32_t shift) {
+    return (halved(value, shift - 1) + 1) >> 1;
+}
+
+INLINE vector load16(const int16_t *from) {
+    return (vector)_mm256_cvtepi16_epi32(_mm_loadu_si128((const void *)from));
+}
+
+INLINE void add_squares(uint64_t *to, vector value) {
+    for (size_t half = 0; half < 2; half++, to += LANES / 2) {
+        const __m256i wide =
+            _mm256_cvtepi32_epi64(half ? _mm256_extracti128_si256((__m256i)value, 1)
+                                       : _mm256_castsi256_si128((__m256i)value));
+        const __m256i sums = _mm256_loadu_si256((const void *)to);
+        _mm256_storeu_si256((void *)to, _mm256_add_epi64(sums, _mm256_mul_epi32(wide, wide)));
+    }
+}
+
+INLINE void store16(int16_t *to, vector a, vector b) {
+    const __m256i mixed = _mm256_packs_epi32((__m256i)a, (__m256i)b);
+    _mm256_storeu_si256((void *)to, _mm256_permute4x64_epi64(mixed, 0xD8));
+}
+
+INLINE uint32_t total(vector value) {
+    __m128i sum = _mm_add_epi32(_mm256_castsi256_si128((__m256i)value),
+                                _mm256_extracti128_si256((__m256i)value, 1));
+    sum = _mm_add_epi32(sum, _mm_shuffle_epi32(sum, 0x4E));
+    return (uint32_t)_mm_cvtsi128_si32(_mm_add_epi32(sum, _mm_shuffle_epi32(sum, 0xB1)));
+}
+
+INLINE uint32_t any_bits(vector value) {
+    __m128i bits = _mm_or_si128(_mm256_castsi256_si128((__m256i)value),
+                                _mm256_extracti128_si256((__m256i)value, 1));
+    bits = _mm_or_si128(bits, _mm_shuffle_epi32(bits, 0x4E));
+    return (uint32_t)_mm_cvtsi128_si32(_mm_or_si128(bits, _mm_shuffle_epi32(bits, 0xB1)));
+}
+
+INLINE uint32_t bits_above(vector a, vector b) {
+    return (uint32_t)_mm256_movemask_ps((__m256)(a > b));
+}
 
 #include "vector.h"
 
@@ -181,12 +262,12 @@ static uint64_t burst(uint32_t rounds) {
 const myo_kernel myo_kernel_avx2 = {
     .name = "avx2",
     .available = available,
-    .take16 = myo_portable_take16,
+    .take16 = take16,
     .take32 = myo_portable_take32,
     .bend = bend,
     .difference = difference,
     .biquad = biquad,
-    .add_energy = myo_portable_add_energy,
+    .add_energy = add_energy,
     .normalise = normalise,
     .narrow = narrow,
     .multiply = multiply,

@@ -13,10 +13,91 @@ static bool available(void) {
 #ifdef __clang__
 #pragma clang attribute push(__attribute__((target("avx512bw,avx512vl"))), apply_to = function)
 #else
-#pragma GCC target("avx512bw,avx512vl,prefer-vector-width=256")
+#pragma GCC target("avx512bw,avx512vl,prefer-vector-width=512")
 #endif
 
-#include "x86.h"
+#define INLINE static inline __attribute__((always_inline))
+
+/* What vector.h needs. */
+enum { LANES = 16 };
+typedef int32_t vector __attribute__((vector_size(64)));
+
+INLINE vector load(const int32_t *from) {
+    return (vector)_mm512_loadu_si512((const void *)from);
+}
+
+INLINE void store(int32_t *to, vector value) {
+    _mm512_storeu_si512((void *)to, (__m512i)value);
+}
+
+INLINE vector splat(int32_t value) {
+    return (vector)_mm512_set1_epi32(value);
+}
+
+INLINE vector smaller(vector a, vector b) {
+    return (vector)_mm512_min_epi32((__m512i)a, (__m512i)b);
+}
+
+INLINE vector larger(vector a, vector b) {
+    return (vector)_mm512_max_epi32((__m512i)a, (__m512i)b);
+}
+
+INLINE vector magnitude(vector value) {
+    return (vector)_mm512_abs_epi32((__m512i)value);
+}
+
+INLINE vector doubled(vector value, uint32_t times) {
+    return (vector)_mm512_sllv_epi32((__m512i)value, (__m512i)splat((int32_t)times));
+}
+
+INLINE vector halved(vector value, uint32_t times) {
+    return (vector)_mm512_srav_epi32((__m512i)value, (__m512i)splat((int32_t)times));
+}
+
+INLINE vector scaled(vector value, uint32_t shift) {
+    return halved(value + ((1 << shift) >> 1), shift);
+}
+
+INLINE vector rounded(vector value, uint32_t shift) {
+    return (halved(value, shift - 1) + 1) >> 1;
+}
+
+INLINE vector load16(const int16_t *from) {
+    return (vector)_mm512_cvtepi16_epi32(_mm256_loadu_si256((const void *)from));
+}
+
+INLINE void add_squares(uint64_t *to, vector value) {
+    for (size_t half = 0; half < 2; half++, to += LANES / 2) {
+        const __m512i wide =
+            _mm512_cvtepi32_epi64(half ? _mm512_extracti64x4_epi64((__m512i)value, 1)
+                                       : _mm512_castsi512_si256((__m512i)value));
+        const __m512i sums = _mm512_loadu_si512((const void *)to);
+        _mm512_storeu_si512((void *)to, _mm512_add_epi64(sums, _mm512_mul_epi32(wide, wide)));
+    }
+}
+
+INLINE void store16(int16_t *to, vector a, vector b) {
+    const __m512i mixed = _mm512_packs_epi32((__m512i)a, (__m512i)b);
+    _mm512_storeu_si512(to,
+                        _mm512_permutexvar_epi64(_mm512_setr_epi64(0, 2, 4, 6, 1, 3, 5, 7), mixed));
+}
+
+INLINE uint32_t total(vector value) {
+    __m512i sum = (__m512i)value;
+    sum = _mm512_add_epi32(sum, _mm512_shuffle_i32x4(sum, sum, 0x4E));
+    sum = _mm512_add_epi32(sum, _mm512_shuffle_i32x4(sum, sum, 0xB1));
+    sum = _mm512_add_epi32(sum, _mm512_shuffle_epi32(sum, _MM_PERM_BADC));
+    sum = _mm512_add_epi32(sum, _mm512_shuffle_epi32(sum, _MM_PERM_CDAB));
+    return (uint32_t)((vector)sum)[0];
+}
+
+INLINE uint32_t any_bits(vector value) {
+    return (uint32_t)_mm512_reduce_or_epi32((__m512i)value);
+}
+
+INLINE uint32_t bits_above(vector a, vector b) {
+    return _mm512_cmpgt_epi32_mask((__m512i)a, (__m512i)b);
+}
 
 #include "vector.h"
 
@@ -163,12 +244,12 @@ static uint64_t burst(uint32_t rounds) {
 const myo_kernel myo_kernel_avx512 = {
     .name = "avx512",
     .available = available,
-    .take16 = myo_portable_take16,
+    .take16 = take16,
     .take32 = myo_portable_take32,
     .bend = bend,
     .difference = difference,
     .biquad = biquad,
-    .add_energy = myo_portable_add_energy,
+    .add_energy = add_energy,
     .normalise = normalise,
     .narrow = narrow,
     .multiply = multiply,

@@ -71,6 +71,17 @@ INLINE vector rounded(vector value, uint32_t shift) {
     return vrshlq_s32(value, splat(-(int32_t)shift));
 }
 
+INLINE vector load16(const int16_t *from) {
+    return vmovl_s16(vld1_s16(from));
+}
+
+INLINE void add_squares(uint64_t *to, vector value) {
+    const int32x2_t low = vget_low_s32(value), high = vget_high_s32(value);
+    int64_t *sums = (int64_t *)to;
+    vst1q_s64(sums, vmlal_s32(vld1q_s64(sums), low, low));
+    vst1q_s64(sums + 2, vmlal_s32(vld1q_s64(sums + 2), high, high));
+}
+
 INLINE void store16(int16_t *to, vector a, vector b) {
     vst1q_s16(to, vcombine_s16(vqmovn_s32(a), vqmovn_s32(b)));
 }
@@ -80,8 +91,8 @@ INLINE uint32_t any_bits(vector value) {
     return (uint32_t)(vget_lane_s32(half, 0) | vget_lane_s32(half, 1));
 }
 
-INLINE uint32_t lane_bits(vector value) {
-    return total(value & (vector){1, 2, 4, 8});
+INLINE uint32_t bits_above(vector a, vector b) {
+    return total((a > b) & (vector){1, 2, 4, 8});
 }
 
 #include "vector.h"
@@ -236,12 +247,12 @@ static uint64_t burst(uint32_t rounds) {
 const myo_kernel myo_kernel_neon = {
     .name = "neon",
     .available = myo_neon_available,
-    .take16 = myo_portable_take16,
+    .take16 = take16,
     .take32 = myo_portable_take32,
     .bend = bend,
     .difference = difference,
     .biquad = biquad,
-    .add_energy = myo_portable_add_energy,
+    .add_energy = add_energy,
     .normalise = normalise,
     .narrow = narrow,
     .multiply = multiply,

@@ -7,9 +7,11 @@
  *   doubled(v, times)    v * 2^times
  *   scaled(v, shift)     v / 2^shift, rounded half up, for v within 2^30
  *   rounded(v, shift)    the same for any v below INT32_MAX, and a shift from 1
+ *   load16(from)         a vector from int16
+ *   add_squares(to, v)   add the square of each lane to a uint64
  *   store16(to, a, b)    two vectors as int16, with saturation
  *   total(v), any_bits(v)   the sum and the OR of the lanes
- *   lane_bits(v)         a bit for each lane that is -1, where the others are 0
+ *   bits_above(a, b)     a bit for each lane in which a > b
  *
  * A comparison gives -1 in the lanes where it holds, so subtracting it counts them. */
 #ifndef MYO_VECTOR_H
@@ -18,7 +20,15 @@
 #include "portable.h"
 
 enum { STEP = 2 * LANES }; /* values that fill a vector of int16 */
-_Static_assert(MYO_CHANNEL_MULTIPLE % STEP == 0, "a padded row is whole vectors");
+_Static_assert(MYO_CHANNEL_MULTIPLE % LANES == 0, "a padded row is whole vectors");
+
+static void take16(const int16_t *counts, const int32_t *used, int32_t *row, size_t n) {
+    const size_t whole = n - n % LANES;
+    for (size_t c = 0; c < whole; c += LANES) {
+        store(row + c, load16(counts + c) & load(used + c));
+    }
+    myo_portable_take16(counts + whole, used + whole, row + whole, n % LANES);
+}
 
 static myo_bends bend(const int32_t *row, int32_t *last, int32_t *before, size_t n, int32_t limit) {
     const size_t whole = n - n % LANES;
@@ -59,6 +69,12 @@ static uint32_t difference(const myo_difference *state, int32_t *rows, size_t n_
         store(s.at_rail + c, at_rail);
     }
     return (uint32_t)(n_rows * s.width) - total(n_kept);
+}
+
+static void add_energy(const int32_t *row, uint64_t *energy, size_t width) {
+    for (size_t c = 0; c < width; c += LANES) {
+        add_squares(energy + c, load(row + c) >> (int)MYO_ENERGY_SHIFT);
+    }
 }
 
 /* The last step may overlap the one before, which does no harm here. */
@@ -103,7 +119,7 @@ static uint32_t watch(const int32_t *sources, const int32_t *gates, int32_t *pea
     for (size_t u = 0; u < whole; u += LANES) {
         const vector values = load(sources + u);
         store(peaks + u, larger(load(peaks + u), values));
-        above |= lane_bits(values > load(gates + u)) << u;
+        above |= bits_above(values, load(gates + u)) << u;
     }
     const uint32_t rest =
         myo_portable_watch(sources + whole, gates + whole, peaks + whole, n % LANES);

@@ -172,7 +172,7 @@ INLINE __m512i load_run(const int16_t *from, bool whole) {
 }
 
 INLINE void accumulate(__m512i sums[TILE][TILE], const int16_t *const *x, size_t n_rows,
-                       const int16_t *const weights[TILE], size_t i, bool whole) {
+                       const int16_t *const weights[TILE], size_t i, bool whole, bool first) {
     const __m512i w[TILE] = {load_run(weights[0] + i, whole), load_run(weights[1] + i, whole),
                              load_run(weights[2] + i, whole), load_run(weights[3] + i, whole)};
 #pragma GCC unroll 4
@@ -180,7 +180,8 @@ INLINE void accumulate(__m512i sums[TILE][TILE], const int16_t *const *x, size_t
         const __m512i samples = load_run(x[r] + i, whole);
 #pragma GCC unroll 4
         for (size_t o = 0; o < TILE; o++) {
-            sums[r][o] = _mm512_add_epi32(sums[r][o], _mm512_madd_epi16(samples, w[o]));
+            const __m512i products = _mm512_madd_epi16(samples, w[o]);
+            sums[r][o] = first ? products : _mm512_add_epi32(sums[r][o], products);
             __asm__("" : "+v"(sums[r][o]));
         }
     }
@@ -192,11 +193,15 @@ INLINE void tile(const myo_product *p, const int16_t *const weights[TILE], size_
     const int16_t *const *x = p->x + row;
     __m512i sums[TILE][TILE] = {{{0}}};
     size_t i = 0;
+    if (p->length >= 32) { /* whitening has few runs, so one addition less counts */
+        accumulate(sums, x, n_rows, weights, 0, true, true);
+        i = 32;
+    }
     for (; i + 32 <= p->length; i += 32) {
-        accumulate(sums, x, n_rows, weights, i, true);
+        accumulate(sums, x, n_rows, weights, i, true, false);
     }
     if (i < p->length) {
-        accumulate(sums, x, n_rows, weights, i, false);
+        accumulate(sums, x, n_rows, weights, i, false, false);
     }
     const __m512i totals = sum_quarter_pairs(
         sum_quarter_pairs(sum_within_quarters(sums[0]), sum_within_quarters(sums[1])),

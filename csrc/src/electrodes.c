@@ -7,7 +7,7 @@
 enum {
     ONE_Q8 = 256,
     MOST_SIZE_Q8 = (1 << 20) - 1,
-    ROW_SHIFT = 4, /* before a sum over the rows of a check */
+    ROW_SHIFT = MYO_COLUMN_SHIFT, /* before a sum over the rows of a check */
     /* Strikes. So a pop, or one large unit under an electrode, is repaired and never flagged. */
     MILD = 1,
     GRAVE = 2,
@@ -102,17 +102,6 @@ uint32_t myo_electrodes_skip(myo_electrodes *e, uint32_t n_samples) {
     return n_samples / period + rest / period;
 }
 
-/* For each of n columns, the sum of its magnitudes over 2^ROW_SHIFT. */
-static void sum_columns(const int32_t *restrict rows, size_t n_rows, size_t stride, size_t n,
-                        uint32_t *restrict sums) {
-    memset(sums, 0, n * sizeof *sums);
-    for (size_t r = 0; r < n_rows; r++, rows += stride) {
-        for (size_t c = 0; c < n; c++) {
-            sums[c] += myo_magnitude(rows[c]) >> ROW_SHIFT;
-        }
-    }
-}
-
 /* The mean of those values that are neither 0 nor over `most`. */
 static uint32_t mean_up_to(const uint32_t *values, size_t n, uint32_t most) {
     uint64_t sum = 0;
@@ -133,23 +122,13 @@ static uint32_t typical(const uint32_t *values, size_t n) {
 /* Repair the rows held, and round them to `packed` with one exponent, which is returned. */
 static uint32_t pack(const patch_check *p) {
     const size_t n = p->n, width = myo_width(n), n_rows = p->e->n_held;
-    int32_t *restrict rows = p->e->rows;
-    int16_t *restrict packed = p->e->packed;
+    int32_t *rows = p->e->rows;
     for (size_t r = 0; r < n_rows; r++) {
         memcpy(rows + r * width, p->held + r * p->stride, n * sizeof *rows);
         memset(rows + r * width + n, 0, (width - n) * sizeof *rows);
         myo_repair_row(p->repair, rows + r * width);
     }
-    uint32_t magnitudes = 0;
-    for (size_t i = 0; i < n_rows * width; i++) {
-        magnitudes |= (uint32_t)(rows[i] ^ (rows[i] >> 31));
-    }
-    const uint32_t exponent = myo_bit_length(magnitudes >> MYO_SAMPLED_BITS);
-    const int32_t half = (1 << exponent) >> 1;
-    for (size_t i = 0; i < n_rows * width; i++) {
-        packed[i] = (int16_t)((rows[i] + half) >> exponent);
-    }
-    return exponent;
+    return p->kernel->normalise(rows, p->e->packed, n_rows * width, MYO_SAMPLED_BITS);
 }
 
 static uint32_t size_q8(uint64_t value, uint32_t shift) {
@@ -177,7 +156,7 @@ static void assess(patch_check *p) {
     }
     myo_multiply_matrix(p->kernel, e->packed, e->n_held, width, p->patch->residuals, n, e->rows,
                         width);
-    sum_columns(e->rows, e->n_held, width, n, e->sizes_q8);
+    p->kernel->sum_columns(e->rows, e->n_held, width, n, e->sizes_q8);
     for (size_t c = 0; c < n; c++) {
         e->sizes_q8[c] = size_q8(e->sizes_q8[c] * share_q12 << exponent, shift);
     }
@@ -354,7 +333,7 @@ static void find_noisy(const patch_check *p) {
 }
 
 static void examine(patch_check *p) {
-    sum_columns(p->held, p->e->n_held, p->stride, p->n, p->e->levels);
+    p->kernel->sum_columns(p->held, p->e->n_held, p->stride, p->n, p->e->levels);
     find_dead(p);
     for (size_t c = 0; c < p->n; c++) {
         if (p->e->found[c]) {

@@ -66,7 +66,7 @@ static uint32_t whiten(myo_separator *separator, const myo_kernel *kernel, const
     uint32_t exponents[WHITENED_ROWS], clipped = 0;
     for (size_t r = 0; r < n_rows; r++) {
         int16_t *packed = separator->packed + r * width;
-        exponents[r] = kernel->normalise(filtered + r * stride, packed, n);
+        exponents[r] = kernel->normalise(filtered + r * stride, packed, n, 15);
         for (size_t c = n; c < width; c++) {
             packed[c] = 0;
         }

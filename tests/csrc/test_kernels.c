@@ -114,14 +114,24 @@ static void test_energy(const myo_kernel *kernel) {
     CHECK(same());
 }
 
+static void test_sum_columns(const myo_kernel *kernel) {
+    const size_t n = pick(1, MAX_WIDTH), stride = pick(n, MAX_WIDTH), n_rows = pick(1, MAX_ROWS);
+    fill(INT32_MIN + 1, INT32_MAX);
+    myo_portable_sum_columns(expected.rows, n_rows, stride, n, (uint32_t *)expected.state);
+    kernel->sum_columns(got.rows, n_rows, stride, n, (uint32_t *)got.state);
+    CHECK(same());
+}
+
 static void test_normalise(const myo_kernel *kernel) {
     const size_t n = pick(1, MAX_WIDTH), offset = pick(0, 3);
+    const uint32_t bits = (uint32_t)edgy(12, 15);
     const int32_t limit = 1 << pick(0, MYO_FILTERED_BITS);
     fill(-limit, limit - 1);
     expected.rows[offset + n] = got.rows[offset + n] = FILTERED_LIMIT - 1; /* another bank's */
-    const uint32_t exponent = myo_portable_normalise(expected.rows + offset, expected.narrow, n);
-    CHECK(exponent < MYO_MIN_WHITENING_SHIFT);
-    CHECK(exponent == kernel->normalise(got.rows + offset, got.narrow, n));
+    const uint32_t exponent =
+        myo_portable_normalise(expected.rows + offset, expected.narrow, n, bits);
+    CHECK(exponent + bits < MYO_MIN_WHITENING_SHIFT + 15);
+    CHECK(exponent == kernel->normalise(got.rows + offset, got.narrow, n, bits));
     CHECK(same());
     for (size_t c = 0; c < n; c++) {
         CHECK(labs(got.narrow[c] * (1L << exponent) - got.rows[offset + c]) < 1L << exponent);
@@ -194,6 +204,7 @@ int main(void) {
             test_difference(kernel);
             test_biquad(kernel);
             test_energy(kernel);
+            test_sum_columns(kernel);
             test_normalise(kernel);
             test_narrow(kernel);
             test_multiply(kernel);

@@ -268,6 +268,7 @@ const myo_kernel myo_kernel_avx2 = {
     .difference = difference,
     .biquad = biquad,
     .add_energy = add_energy,
+    .sum_columns = sum_columns,
     .normalise = normalise,
     .narrow = narrow,
     .multiply = multiply,

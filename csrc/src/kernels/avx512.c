@@ -255,6 +255,7 @@ const myo_kernel myo_kernel_avx512 = {
     .difference = difference,
     .biquad = biquad,
     .add_energy = add_energy,
+    .sum_columns = sum_columns,
     .normalise = normalise,
     .narrow = narrow,
     .multiply = multiply,

@@ -13,6 +13,8 @@ enum { MYO_CHUNK_ROWS = 32 }; /* a block is worked through in chunks that stay i
 
 enum { MYO_MOST_WATCHED = 32 }; /* sources in one call of myo_kernel.watch */
 
+enum { MYO_COLUMN_SHIFT = 4 }; /* see myo_portable_sum_columns */
+
 /* What myo_kernel.difference keeps between rows. Each array is `width` long. */
 typedef struct myo_difference {
     size_t width;
@@ -53,7 +55,9 @@ typedef struct myo_kernel {
     void (*biquad)(const myo_biquad *biquad, int32_t *state, int32_t *rows, size_t n_rows,
                    size_t width);
     void (*add_energy)(const int32_t *row, uint64_t *energy, size_t width);
-    uint32_t (*normalise)(const int32_t *row, int16_t *out, size_t n);
+    void (*sum_columns)(const int32_t *rows, size_t n_rows, size_t stride, size_t n,
+                        uint32_t *sums);
+    uint32_t (*normalise)(const int32_t *row, int16_t *out, size_t n, uint32_t bits);
     uint32_t (*narrow)(const int32_t *row, int16_t *out, size_t n, uint32_t shift, int32_t limit);
     void (*multiply)(const myo_product *product);
     uint32_t (*watch)(const int32_t *sources, const int32_t *gates, int32_t *peaks, size_t n);

@@ -253,6 +253,7 @@ const myo_kernel myo_kernel_neon = {
     .difference = difference,
     .biquad = biquad,
     .add_energy = add_energy,
+    .sum_columns = sum_columns,
     .normalise = normalise,
     .narrow = narrow,
     .multiply = multiply,

@@ -102,20 +102,27 @@ static inline void myo_portable_add_energy(const int32_t *restrict row, uint64_t
     }
 }
 
-/* The shift, 0 to 14, that fits a row in 16 bits, from the OR of all x ^ (x >> 31). */
-static inline uint32_t myo_row_exponent(uint32_t magnitudes) {
-    return myo_bit_length(magnitudes >> 15);
+/* For each of n columns, the sum of its magnitudes over 2^MYO_COLUMN_SHIFT. */
+static inline void myo_portable_sum_columns(const int32_t *restrict rows, size_t n_rows,
+                                            size_t stride, size_t n, uint32_t *restrict sums) {
+    for (size_t c = 0; c < n; c++) {
+        uint32_t sum = 0;
+        for (size_t r = 0; r < n_rows; r++) {
+            sum += myo_magnitude(rows[r * stride + c]) >> MYO_COLUMN_SHIFT;
+        }
+        sums[c] = sum;
+    }
 }
 
-/* Round a filtered row to 16 bits with one exponent for the row, and return the exponent. A quiet
- * sample keeps its fractional bits and a loud one does not clip. */
+/* Round a filtered row to a sign and at most 15 `bits`, with one exponent, which is returned. A
+ * quiet sample keeps its fractional bits and a loud one does not clip. */
 static inline uint32_t myo_portable_normalise(const int32_t *restrict row, int16_t *restrict out,
-                                              size_t n) {
+                                              size_t n, uint32_t bits) {
     uint32_t magnitudes = 0;
     for (size_t c = 0; c < n; c++) {
         magnitudes |= (uint32_t)(row[c] ^ (row[c] >> 31));
     }
-    const uint32_t exponent = myo_row_exponent(magnitudes);
+    const uint32_t exponent = myo_bit_length(magnitudes >> bits);
     const int32_t half = (1 << exponent) >> 1;
     for (size_t c = 0; c < n; c++) {
         const int32_t rounded = (row[c] + half) >> exponent;

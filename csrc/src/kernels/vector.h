@@ -77,10 +77,23 @@ static void add_energy(const int32_t *row, uint64_t *energy, size_t width) {
     }
 }
 
+static void sum_columns(const int32_t *rows, size_t n_rows, size_t stride, size_t n,
+                        uint32_t *sums) {
+    const size_t whole = n - n % LANES;
+    for (size_t c = 0; c < whole; c += LANES) {
+        vector sum = splat(0);
+        for (size_t r = 0; r < n_rows; r++) {
+            sum += magnitude(load(rows + r * stride + c)) >> (int)MYO_COLUMN_SHIFT;
+        }
+        store((int32_t *)sums + c, sum);
+    }
+    myo_portable_sum_columns(rows + whole, n_rows, stride, n % LANES, sums + whole);
+}
+
 /* The last step may overlap the one before, which does no harm here. */
-static uint32_t normalise(const int32_t *row, int16_t *out, size_t n) {
+static uint32_t normalise(const int32_t *row, int16_t *out, size_t n, uint32_t bits) {
     if (n < STEP) {
-        return myo_portable_normalise(row, out, n);
+        return myo_portable_normalise(row, out, n, bits);
     }
     const size_t last = n - STEP;
     vector highest = larger(load(row + last), load(row + last + LANES));
@@ -90,7 +103,7 @@ static uint32_t normalise(const int32_t *row, int16_t *out, size_t n) {
         highest = larger(highest, larger(a, b));
         lowest = smaller(lowest, smaller(a, b));
     }
-    const uint32_t exponent = myo_row_exponent(any_bits(larger(highest, ~lowest)));
+    const uint32_t exponent = myo_bit_length(any_bits(larger(highest, ~lowest)) >> bits);
     for (size_t c = 0; c < last; c += STEP) {
         store16(out + c, scaled(load(row + c), exponent), scaled(load(row + c + LANES), exponent));
     }

@@ -27,6 +27,16 @@ void myo_separator_lay_out(myo_separator *separator, const myo_bundle *bundle, m
     separator->sums = myo_take(arena, WHITENED_ROWS * widest, sizeof(int32_t));
 }
 
+#ifdef MYO_HAS_AVX
+static bool summable(const int16_t *weights, size_t n) {
+    int bits = 0;
+    for (size_t i = 0; i < n; i++) {
+        bits |= weights[i] < 0 ? ~weights[i] : weights[i];
+    }
+    return bits <= INT16_MAX / 2;
+}
+#endif
+
 myo_status myo_separator_set(myo_separator *separator, uint32_t bank, const int16_t *filters,
                              const uint8_t *shifts) {
     const myo_bundle *bundle = separator->bundle;
@@ -51,6 +61,9 @@ myo_status myo_separator_set(myo_separator *separator, uint32_t bank, const int1
         memcpy(own, shifts, config->n_units);
     }
     separator->filters[bank] = filters ? filters : bundle->banks[bank].filters;
+#ifdef MYO_HAS_AVX
+    separator->summable[bank] = summable(separator->filters[bank], config->n_units * length);
+#endif
     separator->shifted_banks =
         (separator->shifted_banks & ~(UINT32_C(1) << bank)) | (uint32_t)(most > 0) << bank;
     return MYO_OK;
@@ -124,13 +137,22 @@ static uint32_t run_bank(myo_separator *separator, const myo_kernel *kernel, siz
         clipped += whiten(separator, kernel, bank, filtered + r * stride + config->first_channel, n,
                           starts + r, past);
     }
-    kernel->multiply(&(myo_product){.x = (const int16_t *const *)starts,
-                                    .n_rows = n_rows,
-                                    .weights = separator->filters[index],
-                                    .length = past + width,
-                                    .n_outputs = config->n_units,
-                                    .out = sources,
-                                    .out_stride = separator->bundle->n_units});
+    myo_product product = {.x = (const int16_t *const *)starts,
+                           .n_rows = n_rows,
+                           .weights = separator->filters[index],
+                           .length = past + width,
+                           .n_outputs = config->n_units,
+                           .out = sources,
+                           .out_stride = separator->bundle->n_units};
+#ifdef MYO_HAS_AVX
+    if (kernel->convolve && separator->summable[index]) {
+        const size_t n_done = kernel->convolve(&product, width, config->lag);
+        product.x += n_done;
+        product.n_rows -= n_done;
+        product.out += n_done * product.out_stride;
+    }
+#endif
+    kernel->multiply(&product);
     return clipped;
 }
 

@@ -15,6 +15,9 @@ typedef struct myo_separator {
     uint32_t shifted_banks;                /* a bit for each that has a shift */
     int16_t *packed;
     int32_t *sums;
+#ifdef MYO_HAS_AVX
+    bool summable[MYO_MAX_BANKS]; /* any two weights of the filters sum to 16 bits */
+#endif
 } myo_separator;
 
 void myo_separator_lay_out(myo_separator *separator, const myo_bundle *bundle, myo_arena *arena);

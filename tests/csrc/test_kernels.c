@@ -97,6 +97,10 @@ static void test_biquad(const myo_kernel *kernel) {
     for (size_t i = 0; i < 5; i++) {
         k[i] = edgy(INT32_MIN, INT32_MAX) >> pick(0, 2);
     }
+    if (pick(0, 1)) { /* a notch; the negative of INT32_MIN wraps, so that is none */
+        k[2] = k[0];
+        k[1] = k[3] == INT32_MIN ? INT32_MIN : -k[3];
+    }
     const myo_biquad biquad = {k[0], k[1], k[2], k[3], k[4]};
     const size_t width = 16 * pick(1, MAX_WIDTH / 16), n_rows = pick(1, MAX_ROWS);
     const int32_t limit = FILTERED_LIMIT >> (pick(0, 1) * pick(0, 20));
@@ -177,6 +181,44 @@ static void test_multiply(const myo_kernel *kernel) {
     free(weights);
 }
 
+#ifdef MYO_HAS_AVX
+/* Either the samples or the weights are as large as they may be. Samples of more than 15 bits may
+ * be refused. */
+static void test_convolve(const myo_kernel *kernel) {
+    const size_t width = 16 * pick(1, MAX_WIDTH / 16), n_taps = pick(1, 6), lag = pick(1, 4);
+    const size_t n_rows = pick(1, MAX_ROWS), n_outputs = pick(1, MAX_OUTPUTS);
+    const size_t length = width * n_taps, n_phase = (n_rows - 1) / lag * width + length;
+    int16_t *x = malloc(lag * n_phase * sizeof *x);
+    int16_t *weights = malloc(n_outputs * length * sizeof *weights);
+    CHECK(x && weights);
+    const size_t kind = pick(0, 2);
+    const int32_t large = kind ? 16384 : 32768, small = (int32_t)(MYO_MAX_WHITENING_SUM / length);
+    const int32_t most_x = kind < 2 ? large : small, most_weight = kind < 2 ? small : large;
+    for (size_t i = 0; i < lag * n_phase; i++) {
+        x[i] = (int16_t)edgy(-most_x, most_x - 1);
+    }
+    for (size_t i = 0; i < n_outputs * length; i++) {
+        weights[i] = (int16_t)edgy(-most_weight, most_weight - 1);
+    }
+    const int16_t *rows[MAX_ROWS];
+    for (size_t r = 0; r < n_rows; r++) {
+        rows[r] = x + r % lag * n_phase + r / lag * width;
+    }
+    fill(-9, 9);
+    const size_t stride = n_outputs + pick(0, 5);
+    myo_product product = {rows, n_rows, weights, length, n_outputs, got.rows, stride};
+    const size_t n_done = kernel->convolve(&product, width, lag);
+    CHECK(n_done <= n_rows && (!kind || n_taps % 2 || n_rows - n_done < 4 * lag));
+    myo_portable_multiply(&(myo_product){rows + n_done, n_rows - n_done, weights, length, n_outputs,
+                                         got.rows + n_done * stride, stride});
+    product.out = expected.rows;
+    myo_portable_multiply(&product);
+    CHECK(same());
+    free(x);
+    free(weights);
+}
+#endif
+
 static void test_watch(const myo_kernel *kernel) {
     int32_t gates[MYO_MOST_WATCHED + 1];
     const size_t n = (size_t)edgy(1, MYO_MOST_WATCHED);
@@ -208,6 +250,11 @@ int main(void) {
             test_normalise(kernel);
             test_narrow(kernel);
             test_multiply(kernel);
+#ifdef MYO_HAS_AVX
+            if (kernel->convolve) {
+                test_convolve(kernel);
+            }
+#endif
             test_watch(kernel);
         }
     }

@@ -192,10 +192,46 @@ static void test_new_filters_are_checked_and_can_be_taken_back(void) {
     free(data);
 }
 
+/* A kernel may add the weights of neighbouring taps, but only where that fits 16 bits. */
+static void test_large_weights_on_neighbouring_taps(void) {
+    enum { N_CHANNELS = 16, N_TAPS = 4 };
+    static const int16_t WEIGHTS[] = {16383, 16384, -16384, -16385};
+    _Alignas(64) static int16_t weights[3 * N_TAPS * N_CHANNELS];
+    const uint8_t shifts[3] = {0};
+    uint32_t seed = 7;
+    for (size_t i = 0; i < N_SAMPLES * N_CHANNELS; i++) {
+        counts[i] = random_between(&seed, -2000, 2000);
+    }
+    size_t size;
+    uint8_t *data =
+        build_bundle(&(recipe){N_CHANNELS, 3, N_TAPS, 2, 8192, 25, 10, false, false}, &size);
+    myo_bundle bundle;
+    CHECK(myo_bundle_open(&bundle, data, size) == MYO_OK);
+    size = myo_pipeline_size(&bundle);
+    void *memory = malloc(size);
+    for (size_t w = 0; w < sizeof WEIGHTS / sizeof *WEIGHTS; w++) {
+        weights[0] = weights[N_CHANNELS] = WEIGHTS[w];
+        uint32_t first = 0;
+        for (size_t k = 0; myo_kernel_name(k); k++) {
+            myo_pipeline *p;
+            const myo_options options = {.kernel = myo_kernel_name(k)};
+            CHECK(myo_pipeline_init(&p, memory, size, &bundle, &options) == MYO_OK);
+            CHECK(myo_set_filters(p, 0, weights, shifts) == MYO_OK);
+            int32_t largest;
+            const uint32_t crc = sources_crc(p, &largest);
+            first = k ? first : crc;
+            CHECK(crc == first && largest > 0);
+        }
+    }
+    free(memory);
+    free(data);
+}
+
 int main(void) {
     test_ordinary_signal();
     test_failing_electrodes();
     test_worst_case();
     test_new_filters_are_checked_and_can_be_taken_back();
+    test_large_weights_on_neighbouring_taps();
     return 0;
 }

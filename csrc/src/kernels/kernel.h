@@ -44,6 +44,10 @@ typedef struct myo_product {
     size_t out_stride;
 } myo_product;
 
+#if defined(__x86_64__) && defined(__GNUC__)
+#define MYO_HAS_AVX 1
+#endif
+
 /* A `width` is a multiple of 16; an `n` is any number from 1. */
 typedef struct myo_kernel {
     const char *name;
@@ -60,14 +64,18 @@ typedef struct myo_kernel {
     uint32_t (*normalise)(const int32_t *row, int16_t *out, size_t n, uint32_t bits);
     uint32_t (*narrow)(const int32_t *row, int16_t *out, size_t n, uint32_t shift, int32_t limit);
     void (*multiply)(const myo_product *product);
+#ifdef MYO_HAS_AVX
+    /* A faster `multiply` for when x[r + lag] is x[r] + width, and the sum of any two weights fits
+     * 16 bits. Returns how many of the first rows it did, perhaps none. May be NULL. */
+    size_t (*convolve)(const myo_product *product, size_t width, size_t lag);
+#endif
     uint32_t (*watch)(const int32_t *sources, const int32_t *gates, int32_t *peaks, size_t n);
     uint64_t (*burst)(uint32_t rounds); /* see myo_kernel_burst; may be NULL */
 } myo_kernel;
 
 extern const myo_kernel myo_kernel_scalar;
 
-#if defined(__x86_64__) && defined(__GNUC__)
-#define MYO_HAS_AVX 1
+#ifdef MYO_HAS_AVX
 extern const myo_kernel myo_kernel_avx2, myo_kernel_avx512;
 #endif
 

@@ -43,27 +43,40 @@ static bool same(void) {
     return memcmp(&expected, &got, sizeof got) == 0;
 }
 
-static void test_widen(const myo_kernel *kernel) {
-    int16_t counts[MAX_WIDTH + 1];
+static void test_take(const myo_kernel *kernel) {
+    int16_t narrow[MAX_WIDTH + 1];
+    int32_t wide[MAX_WIDTH + 1], used[MAX_WIDTH + 1];
     for (size_t i = 0; i <= MAX_WIDTH; i++) {
-        counts[i] = (int16_t)edgy(INT16_MIN, INT16_MAX);
+        narrow[i] = (int16_t)edgy(INT16_MIN, INT16_MAX);
+        wide[i] = edgy(INT32_MIN, INT32_MAX) >> pick(0, 10);
+        used[i] = pick(0, 5) ? -1 : 0;
     }
     const size_t n = pick(1, MAX_WIDTH), offset = pick(0, 1);
     fill(-9, 9);
-    myo_portable_widen(counts + offset, expected.rows, n);
-    kernel->widen(counts + offset, got.rows, n);
+    myo_portable_take16(narrow + offset, used, expected.rows, n);
+    kernel->take16(narrow + offset, used, got.rows, n);
+    myo_portable_take32(wide + offset, used, expected.state, n);
+    kernel->take32(wide + offset, used, got.state, n);
     CHECK(same());
+}
+
+static void test_bend(const myo_kernel *kernel) {
+    const size_t n = pick(1, MAX_WIDTH);
+    const int32_t most = MYO_COUNT_LIMIT >> (pick(0, 1) * pick(0, 22));
+    const int32_t limit = edgy(1, most < MYO_MOST_BEND ? most : MYO_MOST_BEND);
+    fill(-most, most - 1);
+    const myo_bends a =
+        myo_portable_bend(expected.rows, expected.state, expected.state + n, n, limit);
+    const myo_bends b = kernel->bend(got.rows, got.state, got.state + n, n, limit);
+    CHECK(a.sum == b.sum && a.n_over == b.n_over && same());
 }
 
 static void test_difference(const myo_kernel *kernel) {
     int32_t used[MAX_WIDTH];
-    const size_t width = 16 * pick(1, MAX_WIDTH / 16);
+    const size_t width = 16 * pick(1, MAX_WIDTH / 16), n_rows = pick(1, MAX_ROWS);
     fill(-MYO_COUNT_LIMIT, MYO_COUNT_LIMIT - 1);
     for (size_t c = 0; c < width; c++) {
         used[c] = pick(0, 5) ? -1 : 0;
-        if (pick(0, 3) == 0) {
-            expected.rows[c] = got.rows[c] = edgy(INT32_MIN, INT32_MAX);
-        }
     }
     myo_difference a = {width,
                         (uint32_t)pick(0, MYO_MAX_GAIN_SHIFT),
@@ -74,7 +87,8 @@ static void test_difference(const myo_kernel *kernel) {
                         expected.state + 2 * width};
     myo_difference b = a;
     b.previous = got.state, b.moved = got.state + width, b.at_rail = got.state + 2 * width;
-    CHECK(myo_portable_difference(&a, expected.rows) == kernel->difference(&b, got.rows));
+    CHECK(myo_portable_difference(&a, expected.rows, n_rows) ==
+          kernel->difference(&b, got.rows, n_rows));
     CHECK(same());
 }
 
@@ -82,6 +96,10 @@ static void test_biquad(const myo_kernel *kernel) {
     int32_t k[5];
     for (size_t i = 0; i < 5; i++) {
         k[i] = edgy(INT32_MIN, INT32_MAX) >> pick(0, 2);
+    }
+    if (pick(0, 1)) { /* a notch; the negative of INT32_MIN wraps, so that is none */
+        k[2] = k[0];
+        k[1] = k[3] == INT32_MIN ? INT32_MIN : -k[3];
     }
     const myo_biquad biquad = {k[0], k[1], k[2], k[3], k[4]};
     const size_t width = 16 * pick(1, MAX_WIDTH / 16), n_rows = pick(1, MAX_ROWS);
@@ -100,14 +118,24 @@ static void test_energy(const myo_kernel *kernel) {
     CHECK(same());
 }
 
+static void test_sum_columns(const myo_kernel *kernel) {
+    const size_t n = pick(1, MAX_WIDTH), stride = pick(n, MAX_WIDTH), n_rows = pick(1, MAX_ROWS);
+    fill(INT32_MIN + 1, INT32_MAX);
+    myo_portable_sum_columns(expected.rows, n_rows, stride, n, (uint32_t *)expected.state);
+    kernel->sum_columns(got.rows, n_rows, stride, n, (uint32_t *)got.state);
+    CHECK(same());
+}
+
 static void test_normalise(const myo_kernel *kernel) {
     const size_t n = pick(1, MAX_WIDTH), offset = pick(0, 3);
+    const uint32_t bits = (uint32_t)edgy(12, 15);
     const int32_t limit = 1 << pick(0, MYO_FILTERED_BITS);
     fill(-limit, limit - 1);
     expected.rows[offset + n] = got.rows[offset + n] = FILTERED_LIMIT - 1; /* another bank's */
-    const uint32_t exponent = myo_portable_normalise(expected.rows + offset, expected.narrow, n);
-    CHECK(exponent < MYO_MIN_WHITENING_SHIFT);
-    CHECK(exponent == kernel->normalise(got.rows + offset, got.narrow, n));
+    const uint32_t exponent =
+        myo_portable_normalise(expected.rows + offset, expected.narrow, n, bits);
+    CHECK(exponent + bits < MYO_MIN_WHITENING_SHIFT + 15);
+    CHECK(exponent == kernel->normalise(got.rows + offset, got.narrow, n, bits));
     CHECK(same());
     for (size_t c = 0; c < n; c++) {
         CHECK(labs(got.narrow[c] * (1L << exponent) - got.rows[offset + c]) < 1L << exponent);
@@ -139,7 +167,11 @@ static void test_multiply(const myo_kernel *kernel) {
     }
     fill(-9, 9);
     const size_t stride = n_outputs + pick(0, 5), offset = pick(0, 3);
-    myo_product product = {x,     width, n_rows, weights, length, n_outputs, expected.rows + offset,
+    const int16_t *rows[MAX_ROWS];
+    for (size_t r = 0, turn = pick(0, n_rows); r < n_rows; r++) {
+        rows[r] = x + (r + turn) % n_rows * width;
+    }
+    myo_product product = {rows,  n_rows, weights, length, n_outputs, expected.rows + offset,
                            stride};
     myo_portable_multiply(&product);
     product.out = got.rows + offset;
@@ -149,15 +181,57 @@ static void test_multiply(const myo_kernel *kernel) {
     free(weights);
 }
 
-static void test_watch(const myo_kernel *kernel) {
-    int32_t gates[MAX_WIDTH + 1];
-    const size_t n = pick(1, MAX_WIDTH), crossed = pick(0, 2 * n);
-    fill(INT32_MIN + 1, INT32_MAX);
-    for (size_t u = 0; u <= n; u++) {
-        gates[u] = expected.rows[u] - (u == crossed || u == n);
+#ifdef MYO_HAS_AVX
+/* Either the samples or the weights are as large as they may be. Samples of more than 15 bits may
+ * be refused. */
+static void test_convolve(const myo_kernel *kernel) {
+    const size_t width = 16 * pick(1, MAX_WIDTH / 16), n_taps = pick(1, 6), lag = pick(1, 4);
+    const size_t n_rows = pick(1, MAX_ROWS), n_outputs = pick(1, MAX_OUTPUTS);
+    const size_t length = width * n_taps, n_phase = (n_rows - 1) / lag * width + length;
+    int16_t *x = malloc(lag * n_phase * sizeof *x);
+    int16_t *weights = malloc(n_outputs * length * sizeof *weights);
+    CHECK(x && weights);
+    const size_t kind = pick(0, 2);
+    const int32_t large = kind ? 16384 : 32768, small = (int32_t)(MYO_MAX_WHITENING_SUM / length);
+    const int32_t most_x = kind < 2 ? large : small, most_weight = kind < 2 ? small : large;
+    for (size_t i = 0; i < lag * n_phase; i++) {
+        x[i] = (int16_t)edgy(-most_x, most_x - 1);
     }
-    CHECK(myo_portable_watch(expected.rows, gates, expected.state, n) == (crossed < n));
-    CHECK(kernel->watch(got.rows, gates, got.state, n) == (crossed < n));
+    for (size_t i = 0; i < n_outputs * length; i++) {
+        weights[i] = (int16_t)edgy(-most_weight, most_weight - 1);
+    }
+    const int16_t *rows[MAX_ROWS];
+    for (size_t r = 0; r < n_rows; r++) {
+        rows[r] = x + r % lag * n_phase + r / lag * width;
+    }
+    fill(-9, 9);
+    const size_t stride = n_outputs + pick(0, 5);
+    myo_product product = {rows, n_rows, weights, length, n_outputs, got.rows, stride};
+    const size_t n_done = kernel->convolve(&product, width, lag);
+    CHECK(n_done <= n_rows && (!kind || n_taps % 2 || n_rows - n_done < 4 * lag));
+    myo_portable_multiply(&(myo_product){rows + n_done, n_rows - n_done, weights, length, n_outputs,
+                                         got.rows + n_done * stride, stride});
+    product.out = expected.rows;
+    myo_portable_multiply(&product);
+    CHECK(same());
+    free(x);
+    free(weights);
+}
+#endif
+
+static void test_watch(const myo_kernel *kernel) {
+    int32_t gates[MYO_MOST_WATCHED + 1];
+    const size_t n = (size_t)edgy(1, MYO_MOST_WATCHED);
+    uint32_t crossed = 0;
+    fill(INT32_MIN + 1, INT32_MAX);
+    for (size_t u = 0; u < n; u++) {
+        const bool above = pick(0, 3) == 0;
+        gates[u] = expected.rows[u] - above;
+        crossed |= (uint32_t)above << u;
+    }
+    gates[n] = INT32_MIN;
+    CHECK(myo_portable_watch(expected.rows, gates, expected.state, n) == crossed);
+    CHECK(kernel->watch(got.rows, gates, got.state, n) == crossed);
     CHECK(same());
 }
 
@@ -167,13 +241,20 @@ int main(void) {
         printf("%s\n", kernel->name);
         CHECK(myo_kernel_find(kernel->name) == kernel);
         for (int round = 0; round < ROUNDS; round++) {
-            test_widen(kernel);
+            test_take(kernel);
+            test_bend(kernel);
             test_difference(kernel);
             test_biquad(kernel);
             test_energy(kernel);
+            test_sum_columns(kernel);
             test_normalise(kernel);
             test_narrow(kernel);
             test_multiply(kernel);
+#ifdef MYO_HAS_AVX
+            if (kernel->convolve) {
+                test_convolve(kernel);
+            }
+#endif
             test_watch(kernel);
         }
     }

@@ -39,7 +39,6 @@ def trained_bundle() -> Bundle:
 
 
 def shares_of_peak(kernel: str) -> Iterator[Row]:
-    """As in `myoedge bench`, but the core and the peak take turns."""
     bundle = synthetic_bundle()
     burst, burst_macs = peak_step(kernel)
     for block, least in LEAST_SHARES.items():

@@ -47,8 +47,7 @@ def as_counts(counts, size_t n_channels):
     counts = np.asarray(counts)
     if counts.ndim != 2 or counts.shape[1] != n_channels:
         raise InputError(
-            f"counts must be samples x {n_channels} channels for this bundle; "
-            f"got shape {counts.shape}."
+            f"counts must be samples x {n_channels} channels; got shape {counts.shape}."
         )
     if counts.dtype.kind not in "iu":
         raise InputError(

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from myobridge.errors import InputError
 from myoedge._core import Decoded, Pipeline
-from myoedge.adaptation._schedule import OnUpdate, Schedule, Supplier
+from myoedge.adaptation._schedule import Schedule, Supplier
 from myoedge.adaptation._solver import Update
 
 
@@ -62,15 +62,8 @@ class Adaptation:
         self.quality, self.lost = update.quality, update.lost
 
 
-def drive(
-    pipeline: Pipeline, supplier: Supplier | None, on_update: OnUpdate = lambda *_: None
-) -> Adaptation:
-    """With updates from elsewhere. `on_update` gets each, with the sample from which it holds."""
-
-    def note(sample: int, update: Update) -> None:
-        adaptation._note(sample, update)
-        on_update(sample, update)
-
+def drive(pipeline: Pipeline, supplier: Supplier | None) -> Adaptation:
+    """With updates from elsewhere."""
     adaptation = Adaptation(pipeline)
-    adaptation._schedule = Schedule(pipeline, supplier, note)
+    adaptation._schedule = Schedule(pipeline, supplier, adaptation._note)
     return adaptation

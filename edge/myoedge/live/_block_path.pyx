@@ -88,7 +88,11 @@ cdef class BlockPath:
                 self._take(&counts[0, 0], counts.shape[0], arrival_s, stamp_s, now_s)
 
     def drain(self, Tap tap not None, double timeout_s):
-        """Take blocks until one is due, the time is up, a signal comes or the tap stops."""
+        """Take blocks until one is due, the time is up, a signal comes or the tap stops.
+
+        Returns whether any came.
+        """
+        cdef int64_t before = self._tally.position
         cdef double now_s = native_now_s(), until_s = now_s + timeout_s
         cdef size_t n
         with nogil:
@@ -101,6 +105,7 @@ cdef class BlockPath:
                     break
                 now_s = native_now_s()
                 self.served(now_s)
+        return self._tally.position > before
 
     def skip(self, int64_t lost):
         """Move past lost samples. The piece before them must have been taken."""
@@ -159,11 +164,13 @@ cdef class BlockPath:
 
     cdef int _release(self) except -1 nogil:
         cdef size_t n = self._rows.n - self._n_ready
+        cdef bint wanted
         if not n:
             return 0
         if self._decoding is not None:
-            self.due |= self._decoding.feed(self._rows.at(self._n_ready), n)
-            self._unserved = True
+            wanted = self._decoding.feed(self._rows.at(self._n_ready), n)
+            self.due |= wanted
+            self._unserved = wanted or not self._decoding.is_awaited()
         self._n_ready += n
         if self._echoed:
             self._frozen += n

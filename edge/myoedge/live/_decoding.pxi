@@ -56,6 +56,9 @@ cdef class Decoding:
             or memcmp(myo_channel_flags(core), self._flags, width) != 0
         )
 
+    cdef bint is_awaited(self) noexcept nogil:
+        return self._on_blocks or self._on_discharges or self._on_windows
+
     cdef skip(self, n_samples):
         self._follow()
         (self._schedule or self._pipeline).skip(n_samples)

@@ -134,8 +134,8 @@ class Feed:
         path, until_s = self._path, time.monotonic() + timeout_s
         while True:
             if self._tap and self._tap.flowing:
-                path.drain(self._tap, timeout_s)
-                self._heard_s = self._last_sample_s = self._tap.arrival_s
+                if path.drain(self._tap, timeout_s):
+                    self._hear()
                 if self._tap.flowing or path.due:
                     return None
                 timeout_s = max(until_s - time.monotonic(), 0.0)
@@ -228,5 +228,9 @@ class Feed:
             tally.fault("loss", f"{about}{lost} samples were lost.", lost)
             self._path.skip(lost)
         self._path.add(block, time.monotonic())
-        tally.state, self._tap = "running", tap_of(self._source)
+        self._tap = tap_of(self._source)
+        self._hear()
+
+    def _hear(self) -> None:
+        self._tally.state = "running"
         self._heard_s = self._last_sample_s = time.monotonic()

@@ -60,7 +60,9 @@ class RunSummary:
         flat_channels: Those that were flat or dead at any time; likewise `saturated_channels`,
             `noisy_channels` and `shorted_channels`.
         clipped: Values that saturated inside the core.
-        latency_ms: "p50", "p99" and "max", from a block's arrival to its output.
+        latency_ms: "p50", "p99" and "max", from a block's arrival until the rig, LSL and
+            `on_decoded` have its results, over the blocks that hold any for them. In a run with
+            none of those, until the core has decoded it.
         latency_histogram: Pairs of a bin's upper edge in ms and its blocks, without empty bins.
         faults: The first 1000. The totals count the later ones too.
         files: The paths of "spikes", "outputs", "recording" and "stimulation_log", where written.

@@ -47,6 +47,7 @@ def run_load(bundle: Bundle, *, frozen: bool, kernel: str, seconds: float) -> Lo
         wire = f"serial:{folder / 'port'}"
         command = [sys.executable, "-m", "myoedge", "run", f"{name}/bundle", "--source", wire]
         command += ["--kernel", kernel, "--spikes", f"{name}/spikes", *["--frozen"] * frozen]
+        command += ["--no-realtime", "--reconnect=0"]  # never to rival a rig, or outlive this
         command += ["--outputs", f"{name}/outputs"] * bool(bundle.output_names)
         with Emulator(wire, stream) as amplifier:
             noise = noise_for(bundle, round(_NOISE_S * bundle.fs))

@@ -10,7 +10,7 @@ from myoedge.bundle import Bundle
 from myoedge.internal.table import format_table
 from myoedge.timing._baseline import NumpyChain
 from myoedge.timing._load import run_load
-from myoedge.timing._measure import core_step, peak_step, time_bundle, time_steps
+from myoedge.timing._measure import core_step, peak_step, time_steps
 from myoedge.timing._workload import synthetic_bundle
 
 _BLOCK = 32
@@ -59,9 +59,9 @@ def _time_runs(bundle: Bundle, kernel: str, seconds: float) -> list[dict[str, An
 
 
 def _time_case(bundle: Bundle, block: int, kernel: str, seconds: float) -> dict[str, Any]:
-    timing = time_bundle(bundle, block=block, kernel=kernel, seconds=seconds)
-    step, peak_macs = peak_step(kernel)
-    peak = peak_macs / time_steps([step], bundle, block, seconds / 10)[0].p50_us / 1e3
+    burst, peak_macs = peak_step(kernel)
+    timing, bursts = time_steps([core_step(bundle, kernel), burst], bundle, block, seconds)
+    peak = peak_macs / bursts.p50_us / 1e3
     rate = bundle.macs_per_second / timing.load / 1e9
     return {
         "channels": bundle.n_channels,

@@ -16,6 +16,7 @@ from myobridge.amplifiers._sender import Sender, corrupt
 from myobridge.amplifiers._source import Counts, Stream
 from myobridge.amplifiers._tcp import Connection, Endpoint
 from myobridge.errors import InputError
+from myobridge.system import ON_LINUX
 
 _DEAD_S = 3.0  # an amplifier that loses power or Wi-Fi never closes its connection
 _DRAINED_S = 0.1
@@ -97,7 +98,8 @@ class OtbSource(DeviceSource):
             self._check_alive()
             raise
         assert self._connection and isinstance(self._device.layout, Values)
-        self._tap = self._device.layout.tap(self._connection.fileno(), self._device.columns)
+        if ON_LINUX:
+            self._tap = self._device.layout.tap(self._connection.fileno(), self._device.columns)
         return stream
 
     def _begun(self, counter: int) -> bytes | None:

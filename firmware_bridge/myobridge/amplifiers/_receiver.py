@@ -12,7 +12,6 @@ from myobridge._wire import Wire
 from myobridge.amplifiers._source import Block, EndOfStream, Source, Stream
 from myobridge.amplifiers._timeline import Timeline
 from myobridge.internal.tap import Tap
-from myobridge.system import ON_LINUX
 
 _RETRY_S = 0.05
 
@@ -135,7 +134,7 @@ class Receiver(Source):
 
 def tap_of(source: Source) -> Tap | None:
     """A tap that goes on from the last `read` of `source`, until the next. Few wires have one."""
-    return source._lend() if ON_LINUX and isinstance(source, Receiver) else None
+    return source._lend() if isinstance(source, Receiver) else None
 
 
 def _follows_on(block: Block) -> bool:

@@ -8,7 +8,8 @@ import pytest
 from benchmarks import adaptation as benchmark
 from myoedge import Pipeline, to_counts
 from myoedge.adaptation import Adaptation
-from myoedge.adaptation.internal import Update, drive
+from myoedge.adaptation.internal import Update
+from tests.edge.adaptation.noting import noting
 from tests.edge.bundles import unguarded
 
 
@@ -60,7 +61,7 @@ class Sure:
 
 def test_an_old_update_does_not_vouch(bundle, counts):
     supplier, clear = Sure(bundle.n_units), []
-    adaptation = drive(Pipeline(bundle), supplier, lambda _, update: clear.append(update.clear))
+    adaptation = noting(Pipeline(bundle), supplier, lambda _, update: clear.append(update.clear))
     supplier.awake = False
     adaptation.process(counts[:3700])
     supplier.awake = True

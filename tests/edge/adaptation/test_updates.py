@@ -19,6 +19,7 @@ from myoedge.internal.toeplitz import Whitener, covariance_of, lag_sums
 from myoedge.live import run
 from myohost import apply_bundle, read_recording
 from myohost.formats import write_recording
+from tests.edge.adaptation.noting import noting
 from tests.edge.live.bench import Script, blocks, read_spikes, wait_until
 
 GOLDEN = Path(__file__).parents[2] / "golden" / "adaptation"
@@ -83,7 +84,9 @@ def test_a_stopped_or_killed_solver_leaves_the_last_filters_running(bundle, coun
     problems, updates = [], []
     solver = SolverProcess(bundle, problems.append)
     try:
-        adaptation = drive(pipeline := Pipeline(bundle), solver, lambda *made: updates.append(made))
+        adaptation = noting(
+            pipeline := Pipeline(bundle), solver, lambda *made: updates.append(made)
+        )
         adaptation.process(counts[:1025])
         wait_until(lambda: solver._updates)
         os.kill(solver._process.pid, blow)

@@ -132,3 +132,28 @@ def test_a_sound_stream_seldom_wakes_the_interpreter(monkeypatch):
     ):
         run(decoding_bundle(), "serial:port", realtime=False)
     assert len(turns) + len(reads) < 512 / 5
+
+
+def test_samples_from_a_tap_end_a_stall(monkeypatch):
+    states, turn = [], _feed.Feed.turn
+
+    def after_a_hold_up(feed, timeout_s):
+        before, tally = feed._tally.position, feed._tally
+        tally.state = "stalled"
+        turn(feed, timeout_s)
+        if tally.position > before:
+            states.append(tally.state)
+
+    monkeypatch.setattr(_feed.Feed, "turn", after_a_hold_up)
+    data = b"".join(frames(toy_counts()[:8000]))
+    run_on_bytes(DESCRIPTION + data + messages.encode_end(8000))
+    assert len(states) > 3
+    assert set(states) == {"running"}
+
+
+def test_a_tapped_stream_that_freezes_is_noticed(tapped):
+    counts = toy_counts()[:6000].copy()
+    counts[3000:] = np.resize(counts[2900:3000], (3000, STREAM.n_channels))
+    summary = run_on_bytes(DESCRIPTION + b"".join(frames(counts)) + messages.encode_end(6000))
+    assert sum(tapped) > 4000
+    assert summary.frozen_samples > 2000

@@ -37,6 +37,7 @@ foreach(root edge host)
       COMMAND ${Python_EXECUTABLE} -m cython -3 -I ${base} ${base}/${module} -o ${generated}
       DEPENDS ${base}/${module} ${declarations})
     myo_add_extension(${target} ${name} ${package} ${generated})
+    target_include_directories(${target} PRIVATE ${base}/${package})
   endforeach()
 endforeach()
 

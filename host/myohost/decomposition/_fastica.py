@@ -13,7 +13,7 @@ _TOLERANCE = 1e-3
 _REFINEMENTS = 10
 
 
-def propose(space: Space, rng: np.random.Generator) -> list[Candidate]:
+def propose(space: Space, rng: np.random.Generator, least_sil: float) -> list[Candidate]:
     starts = space.whitened_means(list(seeds(space, _VECTORS, rng)[:, None]))
     vectors = _fixed_points(space, starts)
     return _steadiest(space, [detect(source, space.fs) for source in space.sources(vectors)])

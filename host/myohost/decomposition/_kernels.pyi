@@ -4,6 +4,20 @@ from numpy.typing import NDArray
 _Floats = NDArray[np.float32]
 _Samples = NDArray[np.int64]
 
+LANES: int
+
+def limit_form(widest: int) -> None: ...
+def aligned(*shape: int) -> _Floats: ...
+def transform(signal: _Floats, forward: _Floats, first: int, hop: int, out: _Floats) -> None: ...
+def convolve(
+    spectra: _Floats,
+    gains: _Floats,
+    inverse: _Floats,
+    wanted: NDArray[np.uint8],
+    every: int,
+    out: _Floats,
+) -> None: ...
+def correlate(spectra: _Floats, weights: _Floats, inverse: _Floats) -> _Floats: ...
 def peaks(source: _Floats, distance: int) -> _Samples: ...
 def sum_windows(
     signal: _Floats, starts: _Samples, weights: _Floats, rows: int, step: int

@@ -18,7 +18,7 @@ _TOLERANCE = 1e-5
 _CANDIDATES = 48
 
 
-def propose(space: Space, rng: np.random.Generator) -> list[Candidate]:
+def propose(space: Space, rng: np.random.Generator, least_sil: float) -> list[Candidate]:
     """Diagonalise over a few spaced lags, then refine the sparsest sources with all the taps."""
     coefficients = _cospectral_factors(space, rng)
     flat = coefficients.reshape(-1, coefficients.shape[2])

@@ -17,8 +17,8 @@ _USABLE_MARGIN = 0.01  # leaving each discharge out of its own filter lowers SIL
 _WORTHWHILE_SHARE = 0.05
 _SLACK, _CLEAR_SLACK, _CLEAR_SIL = 0.01, 0.08, 0.985
 
-Propose = Callable[[Space, np.random.Generator], list[Candidate]]
-"""One round of a method."""
+Propose = Callable[[Space, np.random.Generator, float], list[Candidate]]
+"""One round of a method. Candidates under the given SIL will be of no use."""
 
 
 def search(
@@ -36,19 +36,21 @@ def search(
     fifth on, a round must add over 5 % to the units that are clear unpeeled, as on the board.
     """
     found: list[Candidate] = []
-    residual, usable = space, 0
-    for done in range(1, (rounds or _MAX_ROUNDS) + 1):
-        new = _credible(residual, propose(residual, rng), found, min(min_sil, _PEEL_SIL))
+    residual, least, last = space, min(min_sil, _PEEL_SIL), rounds or _MAX_ROUNDS
+    usable: list[bool] = []
+    for done in range(1, last + 1):
+        new = _credible(residual, propose(residual, rng, least), found, least)
         found += new
-        trains = [candidate.train for candidate in new]
-        gained = sum(c.sil >= min_sil - _USABLE_MARGIN for c in redetect(space, trains))
-        usable += gained
         report(done / rounds if rounds else 1 - 0.75**done)
-        dwindled = not new or (done >= _MIN_ROUNDS and gained <= _WORTHWHILE_SHARE * usable)
-        if done == (rounds or _MAX_ROUNDS) or (not rounds and done > 1 and dwindled):
+        if done == last or (not rounds and done > 1 and not new):
             break
-        if trains:
-            residual = residual.without(trains)
+        if not rounds and done >= _MIN_ROUNDS:
+            unpeeled = redetect(space, [candidate.train for candidate in found[len(usable) :]])
+            usable += [candidate.sil >= min_sil - _USABLE_MARGIN for candidate in unpeeled]
+            if sum(usable[-len(new) :]) <= _WORTHWHILE_SHARE * sum(usable):
+                break
+        if new:
+            residual = residual.without([candidate.train for candidate in new])
     del residual
     space.convolver.keep_spectra(True)
     return _polished(space, found)

@@ -1,9 +1,10 @@
 """Solve the units of several tasks against all of the signal, so that each rejects the others."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from myohost.decomposition._detection import find_peaks, silhouette
 from myohost.decomposition._preparation import GridSpace, channel_groups, channels_of
@@ -18,15 +19,20 @@ _MIN_SIL = 0.9
 _NOISE_PEAKS_A_DISCHARGE = 6
 
 
-def pool_units(parts: Sequence[Decomposition], whole: Recording) -> list[Decomposition]:
+def pool_units(
+    parts: Sequence[Decomposition],
+    layout: Recording,
+    whole: Callable[[NDArray[np.int64]], Recording],
+) -> list[Decomposition]:
     """Each task's units, with their filters and discharges for the whole signal.
 
-    Discharges in `parts` count in `whole`. A unit that several tasks share stays with the one that
-    shows it best. The copies, and units that are not clear over all tasks, join the rejected.
+    `whole` gives that signal on some of the channels of `layout`, and discharges in `parts` count
+    in it. A unit that several tasks share stays with the one that shows it best.
+    The copies, and units that are not clear over all tasks, join the rejected.
     """
     bad = tuple(sorted({channel for part in parts for channel in part.bad_channels}))
     found = [(task, unit) for task, part in enumerate(parts) for unit in part.units]
-    groups = channel_groups(whole, bad)
+    groups = channel_groups(layout, bad)
     homes = [
         np.argmax([np.isin(channels_of(unit), group).sum() for group in groups])
         for _, unit in found
@@ -35,10 +41,9 @@ def pool_units(parts: Sequence[Decomposition], whole: Recording) -> list[Decompo
     judged = [replace(unit, rejection="its channels are bad") for _, unit in found]
     for number, channels in enumerate(groups):
         if members := [index for index, home in enumerate(homes) if home == number]:
-            grid = GridSpace(whole, channels, parts[0])
-            for index, unit in zip(
-                members, _pooled(grid, [found[i][1] for i in members]), strict=True
-            ):
+            own = [found[index][1] for index in members]
+            solved = _pooled(GridSpace(whole(channels), channels, parts[0]), own)
+            for index, unit in zip(members, solved, strict=True):
                 judged[index] = unit
     pooled = []
     for task, part in enumerate(parts):

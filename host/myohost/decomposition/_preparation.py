@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -98,18 +99,23 @@ def grid_signal(
 
 
 class GridSpace:
-    """The `Space` of some channels of a recording."""
+    """The `Space` of some channels of a recording, which may hold those alone and is not kept."""
 
     def __init__(
         self, recording: Recording, channels: NDArray[np.int64], settings: Decomposition
     ) -> None:
-        signal, blank = grid_signal(recording, channels, settings.conditioning)
-        self.recording, self.channels = recording, channels
-        self.space = Space(signal, recording.fs, settings.taps, settings.lag, blank)
+        self._signal, self._blank = grid_signal(recording, channels, settings.conditioning)
+        self.channels, self._settings = channels, settings
+        self.first_sample, self.target = recording.first_sample, recording.target
+
+    @cached_property
+    def space(self) -> Space:
+        settings = self._settings
+        return Space(self._signal, settings.fs, settings.taps, settings.lag, self._blank)
 
     def widen(self, values: Floats) -> Floats:
         """Rows over the grid's channels as rows over all channels."""
-        wide = np.zeros((len(values), self.recording.n_channels), np.float32)
+        wide = np.zeros((len(values), self._settings.n_channels), np.float32)
         wide[:, self.channels] = values
         return wide
 

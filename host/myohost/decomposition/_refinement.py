@@ -1,7 +1,6 @@
 """The steps that the methods share: seeding, refining, cross-validating and dropping copies."""
 
 from collections.abc import Iterable, Sequence
-from itertools import islice
 
 import numpy as np
 
@@ -18,6 +17,8 @@ _PURIFYING_STEPS = 3
 _MIXED_COV = 0.42
 _SETTLED = 0.97
 _SEED_SHARE = 0.25
+_LAGS = (0.28, 0.15, 0.11, 0.06, 0.03)  # of SIL, that a train may yet gain after each step
+_SHORT_LAG, _WEIGHTS_A_DISCHARGE = 0.05, 20
 
 
 def seeds(space: Space, count: int, rng: np.random.Generator) -> Train:
@@ -34,8 +35,13 @@ def redetect(space: Space, trains: Sequence[Train], *, purify: bool = False) -> 
     return [_left_out(space, s, train, purify) for s, train in zip(sources, trains, strict=True)]
 
 
-def refine(space: Space, trains: Sequence[Train], *, settled_only: bool = False) -> list[Candidate]:
-    """Repeat `redetect` until each train settles. Trains that meet go on as one."""
+def refine(
+    space: Space, trains: Sequence[Train], *, goal: float = 0.0, settled_only: bool = False
+) -> list[Candidate]:
+    """Repeat `redetect` until each train settles. Trains that meet go on as one.
+
+    Those that lag too far behind to reach a SIL of `goal` are given up.
+    """
     settled = []
     for step in range(2 * _STEPS if settled_only else _STEPS):
         if step in (0, 2):
@@ -47,7 +53,7 @@ def refine(space: Space, trains: Sequence[Train], *, settled_only: bool = False)
             kept = _kernels.count_matches(train, candidate.train, 0, 0)
             if step >= _PURIFYING_STEPS and kept > _SETTLED * max(len(train), len(candidate.train)):
                 settled.append(candidate)
-            else:
+            elif candidate.sil >= goal - _may_lag(space, candidate, step):
                 moving.append(candidate)
         moving = distinct(moving, space.fs)
         trains = [candidate.train for candidate in moving]
@@ -57,14 +63,16 @@ def refine(space: Space, trains: Sequence[Train], *, settled_only: bool = False)
 def cross_validate(space: Space, trains: Sequence[Train], folds: int) -> list[tuple[float, float]]:
     """SIL, and agreement with the train, when no block's filter saw that block's discharges."""
     block = round(_FOLD_BLOCK_S * space.fs)
-    others = [train[train // block % folds != k] for train in trains for k in range(folds)]
-    sources = space.sources(space.whitened_means(others))
-    stitched, scores = np.empty(len(space.signal), np.float32), []
-    for train in trains:
-        for k, source in enumerate(islice(sources, folds)):
-            for first in range(k * block, len(source), folds * block):
-                stitched[first : first + block] = source[first : first + block]
-        found = detect(stitched, space.fs)
+    parts = [train[train // block % folds == k] for train in trains for k in range(folds)]
+    sizes = np.array([len(part) for part in parts], np.float32).reshape(-1, folds, 1)
+    sums = space.means(parts).reshape(-1, folds, space.size) * sizes
+    others = 1 - np.eye(folds, dtype=np.float32)
+    means = others @ sums / np.maximum(others @ sizes, 1)
+    filters = space.filters(space.whiten(means.reshape(-1, space.size)))
+    sources = space.run_in_turns(filters.reshape(-1, folds, *filters.shape[1:]), block)
+    scores = []
+    for train, source in zip(trains, sources, strict=True):
+        found = detect(source, space.fs)
         scores.append((found.sil, agreement(train, found.train, space.fs, max_lag_ms=0)))
     return scores
 
@@ -79,6 +87,13 @@ def distinct(
         if len(candidate.train) > 1 and not any(same_unit(candidate.train, t, fs) for t in others):
             kept.append(candidate)
     return kept
+
+
+def _may_lag(space: Space, candidate: Candidate, step: int) -> float:
+    """A filter has weights enough to single out any few peaks, so a short train gets no credit."""
+    if len(candidate.train) * _WEIGHTS_A_DISCHARGE < space.size:
+        return _SHORT_LAG if step == 0 else 0.0
+    return _LAGS[min(step, len(_LAGS) - 1)]
 
 
 def _left_out(space: Space, source: Floats, train: Train, purify: bool) -> Candidate:

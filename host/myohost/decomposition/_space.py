@@ -6,13 +6,15 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from myoedge.internal.toeplitz import covariance_of, ridge_for
+from myoedge.internal.toeplitz import Whitener, ridge_for
 from myohost.decomposition import _kernels
 from myohost.decomposition._convolver import Convolver
 from myohost.decomposition._trains import Floats, Train
 
 _UNPEELED_SHARE = 0.1
-_SOURCE_VALUES_AT_ONCE = 2**21
+_SOURCE_VALUES_AT_ONCE, _LEAST_AT_ONCE = 2**21, 9
+_COARSE_MS = 1.0
+_PEEL_MS = (40, 80, 15)  # before a discharge, in all, and tapered at each end
 _ACTIVITY_PROBES = 32
 _MUAP_MARGIN_MS = 12.0
 
@@ -20,7 +22,7 @@ _MUAP_MARGIN_MS = 12.0
 class Space:
     """A conditioned signal (samples x channels), extended to `taps` copies `lag` samples apart.
 
-    The extended vector y(n) stacks `signal[n - k * lag]` for k from 0. `whitening @ y(n)` has
+    The extended vector y(n) stacks `signal[n - k * lag]` for k from 0. Whitened, it has
     about unit covariance. Sources are zero at the `blank` samples.
     """
 
@@ -38,9 +40,10 @@ class Space:
         self.convolver.keep_spectra(True)
         self._peeled = unpeeled is not None
         # The extended covariance is block Toeplitz, so one product for each delay gives all of it.
-        products = self.convolver.correlate(signal.T).swapaxes(0, 1) / len(signal)
+        products = self.convolver.correlate(signal).swapaxes(0, 1) / len(signal)
         self._unpeeled = products if unpeeled is None else unpeeled
-        self.whitening = _whitening(products + _UNPEELED_SHARE * (self._unpeeled - products))
+        self._whitener = _whitener(products + _UNPEELED_SHARE * (self._unpeeled - products))
+        self.size = taps * signal.shape[1]
 
     def samples(self, ms: float) -> int:
         return max(round(ms * self.fs / 1000), 1)
@@ -56,32 +59,63 @@ class Space:
         weights = np.full(len(train), 1 / max(len(train), 1), np.float32)
         return _kernels.sum_windows(self.signal, train + first, weights, rows, step)
 
+    def whiten(self, extended: NDArray[np.floating]) -> Floats:
+        """Vectors x taps x channels, or with those two flattened, in the whitened space."""
+        flat = extended.reshape(len(extended), self.size).astype(np.float32, copy=False)
+        return np.asarray(self._whitener.whiten(flat), np.float32)
+
+    def means(self, trains: Sequence[Train]) -> Floats:
+        """Trains x taps x channels: the mean of the extended vector at each one's discharges."""
+        means = [self.mean_window(train, 0, self.taps, -self.lag) for train in trains]
+        return np.array(means, np.float32).reshape(len(trains), self.taps, self.signal.shape[1])
+
     def whitened_means(self, trains: Sequence[Train]) -> Floats:
-        """For each train, the mean of the whitened extended vector at its discharges."""
-        means = np.array([self.mean_window(train, 0, self.taps, -self.lag) for train in trains])
-        return means.reshape(len(trains), len(self.whitening)).astype(np.float32) @ self.whitening.T
+        return self.whiten(self.means(trains))
 
     def weighted_means(self, weights: Iterable[Floats]) -> Floats:
         """For each w, the mean over all n of `w[n]` times the whitened extended vector."""
-        sums = self.convolver.correlate(np.array(list(weights)))
-        return (sums.reshape(len(sums), -1) / len(self.signal)).astype(
-            np.float32
-        ) @ self.whitening.T
+        sums = self.convolver.correlate(np.array(list(weights)).T)
+        return self.whiten(sums / len(self.signal))
 
     def filters(self, vectors: Floats) -> Floats:
         """Vectors x taps x channels: what separation vectors of the whitened space do to signal."""
-        return (vectors @ self.whitening).reshape(len(vectors), self.taps, self.signal.shape[1])
+        filters = np.asarray(self._whitener.filters(vectors), np.float32)
+        return filters.reshape(len(vectors), self.taps, self.signal.shape[1])
 
-    def sources(self, vectors: Floats) -> Iterator[Floats]:
-        return self.run(self.filters(vectors))
+    def sources(self, vectors: Floats, every: int = 1) -> Iterator[Floats]:
+        return self.run(self.filters(vectors), every)
 
-    def run(self, filters: Floats) -> Iterator[Floats]:
-        """The source of each filter, computed a few at a time to bound memory."""
-        at_once = max(_SOURCE_VALUES_AT_ONCE // len(self.signal), 8)
-        for first in range(0, len(filters), at_once):
-            sources = self.convolver(filters[first : first + at_once])
+    def run(self, filters: Floats, every: int = 1) -> Iterator[Floats]:
+        """The source of each filter, at `every` so many samples, which must divide the lag."""
+        blank = self.blank[self.blank % every == 0] // every
+        for some in self._batches(len(filters), every):
+            sources = self.convolver(filters[some], every)
+            sources[:, blank] = 0
+            yield from sources
+
+    def run_in_turns(self, filters: Floats, block: int) -> Iterator[Floats]:
+        """Of sources x turns x taps x channels: a source's filters take `block` samples in turn."""
+        length, turns = len(self.signal), filters.shape[1]
+        turn_of = np.arange(length) // block % turns
+        for some in self._batches(len(filters)):
+            sources = np.empty((len(filters[some]), length), np.float32)
+            for turn in range(turns):
+                own = self.convolver(filters[some, turn], needed=turn_of == turn)
+                for first in range(turn * block, length, turns * block):
+                    sources[:, first : first + block] = own[:, first : first + block]
             sources[:, self.blank] = 0
             yield from sources
+
+    def _batches(self, count: int, every: int = 1) -> list[slice]:
+        """Sources are computed a few at a time, to bound memory."""
+        most = max(_SOURCE_VALUES_AT_ONCE * every // len(self.signal), _LEAST_AT_ONCE)
+        size = -(-count // -(-count // most)) if count else 1
+        return [slice(first, first + size) for first in range(0, count, size)]
+
+    @property
+    def coarse(self) -> int:
+        """The stride at which a source is still sampled about as finely as the taps."""
+        return self.lag if self.lag <= self.samples(_COARSE_MS) else 1
 
     @cached_property
     def activity(self) -> Floats:
@@ -89,12 +123,12 @@ class Space:
 
         The exact index would cost more than the whole search.
         """
-        shape = (_ACTIVITY_PROBES, len(self.whitening))
-        total = np.zeros(len(self.signal), np.float32)
-        for source in self.sources(np.random.default_rng(0).standard_normal(shape, np.float32)):
+        probes = np.random.default_rng(0).standard_normal((_ACTIVITY_PROBES, self.size), np.float32)
+        every = self.coarse
+        total = np.zeros(-(-len(self.signal) // every), np.float32)
+        for source in self.sources(probes, every):
             total += source * source
-        total /= _ACTIVITY_PROBES
-        return total
+        return np.repeat(total / _ACTIVITY_PROBES, every)[: len(self.signal)]
 
     def recentred(
         self,
@@ -113,13 +147,13 @@ class Space:
         reach = self.samples(reach_ms) // step * step
         shifts = np.arange(-reach, reach + 1, step if finely else 2 * step)
         rows = (reach - shifts[:, None] + self.lag * np.arange(self.taps)) // step
-        windows = np.empty((len(trains), len(shifts), len(self.whitening)), np.float32)
+        windows = np.empty((len(trains), len(shifts), self.size), np.float32)
         for window, train in zip(windows, trains, strict=True):
             some = train if finely else train[:: max(len(train) // 100, 1)]
             mean = self.mean_window(some, reach, int(rows.max()) + 1, -step)
             window[:] = mean[rows].reshape(window.shape)
-        whitened = windows.reshape(-1, len(self.whitening)) @ self.whitening.T
-        energy = (whitened**2).sum(axis=1).reshape(len(trains), len(shifts))
+        whitened = self.whiten(windows.reshape(-1, self.size))
+        energy = np.einsum("ij,ij->i", whitened, whitened).reshape(len(trains), len(shifts))
         enough = (1 - np.reshape(slack, (-1, 1))) * energy.max(axis=1, keepdims=True)
         best = (energy >= enough).argmax(axis=1)
         moved = [train + shift for train, shift in zip(trains, shifts[best], strict=True)]
@@ -133,37 +167,27 @@ class Space:
         To save memory this space drops its spectra, and is used up if it was itself peeled.
         """
         residual = self.signal if self._peeled else self.signal.copy()
-        first, rows = -self.samples(30), self.samples(50)
+        first, rows, edge = (self.samples(ms) for ms in _PEEL_MS)
+        first, ramp = -first, np.minimum(np.arange(rows) + 1, rows - np.arange(rows)) / (edge + 1)
+        taper = np.sin(np.pi / 2 * np.minimum(ramp, 1, dtype=np.float32))[:, None] ** 2
         for train, source in zip(trains, self.sources(self.whitened_means(trains)), strict=True):
             # The slope across a peak tells where between two samples the discharge truly fell.
             slopes = source.take(train + 1, mode="clip") - source.take(train - 1, mode="clip")
             regressors = np.linalg.qr(np.column_stack([np.ones_like(slopes), slopes]))[0]
             for weights in np.ascontiguousarray(regressors.T):
                 shape = _kernels.sum_windows(residual, train + first, weights, rows, 1)
-                _kernels.add_windows(residual, train + first, -weights, shape)
+                _kernels.add_windows(residual, train + first, -weights, shape * taper)
         self.convolver.keep_spectra(False)
         return Space(residual, self.fs, self.taps, self.lag, self.blank, self._unpeeled)
 
 
-def _whitening(products: NDArray[np.float64]) -> Floats:
-    """The inverse Cholesky factor of the regularised extended covariance."""
-    covariance, ridge = covariance_of(products), ridge_for(products[0])
+def _whitener(products: NDArray[np.float64]) -> Whitener:
+    """Of the regularised extended covariance."""
+    ridge = ridge_for(products[0])
     while True:
+        regularised = products.copy()
+        regularised[0] += ridge * np.eye(products.shape[1])
         try:
-            factor = np.linalg.cholesky(covariance + ridge * np.eye(len(covariance)))
+            return Whitener(regularised)
         except np.linalg.LinAlgError:  # rounding has outweighed the ridge
             ridge *= 10
-        else:
-            return _invert_lower(factor).astype(np.float32)
-
-
-def _invert_lower(factor: NDArray[np.floating]) -> NDArray[np.floating]:
-    """By halves. NumPy has no triangular solver, and importing SciPy's takes longer than this."""
-    half = len(factor) // 2
-    if half < 32:
-        return np.linalg.inv(factor)
-    inverse = np.zeros_like(factor)
-    top = inverse[:half, :half] = _invert_lower(factor[:half, :half])
-    bottom = inverse[half:, half:] = _invert_lower(factor[half:, half:])
-    inverse[half:, :half] = -bottom @ factor[half:, :half] @ top
-    return inverse

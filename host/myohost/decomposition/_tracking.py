@@ -89,7 +89,7 @@ def _follow(grid: GridSpace, unit: Unit) -> Unit:
         most = _true_length(seen, found) * _true_length(expected, unit)
         if (
             not fault(found, space.fs, _MIN_SIL)
-            and source[found.discharges - grid.recording.first_sample].mean() >= _MIN_HEIGHT
+            and source[found.discharges - grid.first_sample].mean() >= _MIN_HEIGHT
             and seen @ expected >= _MIN_LIKENESS * most
         ):
             clear.append(found)
@@ -107,9 +107,9 @@ def _whitened_muap(grid: GridSpace, unit: Unit) -> Floats:
     space = grid.space
     first, rows = space.muap_window
     if len(unit.muap) != rows:
-        return np.zeros(len(space.whitening), np.float32)
+        return np.zeros(space.size, np.float32)
     taps = unit.muap[-first - space.lag * np.arange(space.taps)]
-    return space.whitening @ taps[:, grid.channels].ravel()
+    return space.whiten(taps[None, :, grid.channels])[0]
 
 
 def _lost(unit: Unit) -> Unit:

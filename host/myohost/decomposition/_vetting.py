@@ -65,7 +65,7 @@ def fault(unit: Unit, fs: float, min_sil: float) -> str:
 
 def describe(grid: GridSpace, filters: Floats, trains: Sequence[Train] | None = None) -> list[Unit]:
     """The units that filters over the grid's channels make with `trains`, or with their peaks."""
-    space, first = grid.space, grid.recording.first_sample
+    space, first = grid.space, grid.first_sample
     units = [
         _unit(
             grid,
@@ -83,7 +83,7 @@ def describe(grid: GridSpace, filters: Floats, trains: Sequence[Train] | None = 
 
 
 def _unit(grid: GridSpace, weights: Floats, source: Floats, train: Train) -> Unit:
-    space, recording, fs = grid.space, grid.recording, grid.space.fs
+    space, fs = grid.space, grid.space.fs
     height = float(source[train].sum()) / max(len(train), 1)
     sil, pnr_db = score(source, train, fs)
     rate_hz, interval_cov = _firing.rate_and_variability(train, fs)
@@ -91,17 +91,17 @@ def _unit(grid: GridSpace, weights: Floats, source: Floats, train: Train) -> Uni
         _LOW_PNR: pnr_db < _MIN_PNR_DB,
         "three pulse heights": _has_two_levels(source[train]),
         "irregular MUAP": _muap_likeness(space, train) < _MIN_MUAP_LIKENESS,
-        "no rate pattern": not _firing.has_pattern(train, fs, recording.target),
+        "no rate pattern": not _firing.has_pattern(train, fs, grid.target),
         TOO_FEW: len(train) < MIN_DISCHARGES,
     }
     return Unit(
         filter=grid.widen(weights / height if height > 0 else weights),
-        discharges=train + recording.first_sample,
+        discharges=train + grid.first_sample,
         sil=sil,
         pnr_db=pnr_db,
         rate_hz=rate_hz,
         interval_cov=interval_cov,
-        recruitment=_firing.recruitment(train, fs, recording.target),
+        recruitment=_firing.recruitment(train, fs, grid.target),
         muap=grid.widen(space.mean_window(train, *space.muap_window)),
         concerns=tuple(name for name, met in criteria.items() if met),
     )

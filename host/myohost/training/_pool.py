@@ -29,6 +29,7 @@ from myohost.quantise.internal import (
 from myohost.recording import Recording
 from myohost.training._network import Array
 from myohost.training._options import TrainingOptions
+from myohost.training._paging import Paged
 from myohost.training._ready import group_ready, locate
 from myohost.training._split import Span, Split
 from myohost.training._tasks import Job, Tasks, Workers, common_conditioning, decompose_tasks
@@ -124,7 +125,7 @@ def find_units(
     artefacts = options.artefacts
     while True:
         scan = partial(prepare, artefacts=artefacts)
-        prepared = in_threads(scan, stretches, workers.jobs, "Preparing", progress)
+        prepared = Paged(in_threads(scan, stretches, workers.jobs, "Preparing", progress))
         if (higher := raised(artefacts, prepared)) is None:
             break
         artefacts = higher
@@ -149,7 +150,7 @@ def find_units(
             progress("Solving the filters over all tasks", 0.0)
             moved = [tasks.moved(index, each, whole) for index, each in enumerate(joined)]
             with threadpool_limits(1):
-                joined = pool_units(moved, whole[0])
+                joined = pool_units(moved, recordings[0], partial(whole.on_channels, 0))
         found = [tasks.in_file(index, each, whole) for index, each in enumerate(joined)]
         filters = [
             replace(

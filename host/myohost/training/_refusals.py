@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from itertools import islice
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from myohost.recording import Recording
 from myohost.training import _decoder
 from myohost.training._network import Array
 from myohost.training._options import TrainingOptions
+from myohost.training._paging import Paged
 from myohost.training._split import HELD_OUT, repetitions
 
 _MAX_LABEL = 32767
@@ -36,7 +38,7 @@ def check_recordings(
     everything = [*recordings, *test]
     for recording in everything[1:]:
         _check_same_setup(recording, everything[0])
-    _check_distinct(everything)
+    _check_distinct(Paged(everything))
     goal = _goal(everything, options)
     if goal is None:
         _check_nothing_needs_a_goal(everything[0], test, options)
@@ -82,7 +84,7 @@ def _check_same_setup(recording: Recording, first: Recording) -> None:
 def _check_distinct(recordings: Sequence[Recording]) -> None:
     """The same samples on both sides of a split would make any decoder look perfect."""
     for index, recording in enumerate(recordings):
-        for earlier in recordings[:index]:
+        for earlier in islice(recordings, index):
             start = max(recording.first_sample, earlier.first_sample)
             stop = min(r.first_sample + r.n_samples for r in (recording, earlier))
             rows = np.linspace(start, stop - 1, 50).astype(int) if start < stop else np.arange(0)

@@ -19,6 +19,7 @@ from myohost.formats import read_events, read_recording
 from myohost.formats.internal import read_signals
 from myohost.recording import Event, Recording
 from myohost.training._network import Array
+from myohost.training._paging import on_disk
 
 _VERSION = 1
 _NUMBER = (int, float)
@@ -107,7 +108,7 @@ def _session(content: dict[str, Any], folder: Path, reading: dict[str, Any]) -> 
             raise InputError(f"recording {number} has both a task and events. Keep one of them.")
     shared = reading | {key: value for key, value in content.items() if key in _SHARED}
     entries = [shared | entry for entry in content["recording"]]
-    recordings = [_read(entry, folder) for entry in entries]
+    recordings = [on_disk(_read(entry, folder)) for entry in entries]
     events = [_events(e, r, folder) for e, r in zip(entries, recordings, strict=True)]
     labels = _number_tasks(content.get("tasks"), events)
     _check_named_tasks(entries, labels)

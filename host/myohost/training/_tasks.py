@@ -43,17 +43,27 @@ class Tasks(Sequence[Recording]):
         return len(self.spans)
 
     def __getitem__(self, index: Any) -> Any:
-        spans = self.spans[index]
-        first = self.recordings[spans[0].recording].clean
-        pieces = [self.recordings[s.recording].clean.emg[s.start : s.stop] for s in spans]
+        first = self.recordings[self.spans[index][0].recording].clean
         marked = {channel for each in self.recordings for channel in each.raw.file_bad_channels}
         return Recording(
-            pieces[0] if len(pieces) == 1 else _seamless(pieces, round(_SEAM_S * first.fs) + 1),
+            self.on_channels(index, np.arange(first.n_channels)).emg,
             first.fs,
             grids=first.grids,
             source=first.source,
             file_bad_channels=tuple(sorted(marked)),
         )
+
+    def on_channels(self, index: int, channels: Array) -> Recording:
+        """A task's signal on these channels alone, with no layout."""
+        spans = self.spans[index]
+        edges = np.cumsum([0, *(span.stop - span.start for span in spans)])
+        kind = np.result_type(*{self.recordings[span.recording].clean.emg.dtype for span in spans})
+        joined = np.empty((edges[-1], len(channels)), kind)
+        for span, start, stop in zip(spans, edges, edges[1:], strict=False):
+            own = self.recordings[span.recording].clean
+            joined[start:stop] = own.emg[span.start : span.stop].take(channels, axis=1)
+            _close_seam(joined[:start], joined[start:stop], round(_SEAM_S * own.fs) + 1)
+        return Recording(joined, own.fs)
 
     def rows(self, index: int, discharges: Array) -> dict[int, Array]:
         """From a task's own timeline to the rows of each recording that it lies in."""
@@ -97,16 +107,12 @@ def _with_discharges(found: Decomposition, move: Callable[[Array], Array]) -> De
     return replace(found, units=moved(found.units), rejected=moved(found.rejected))
 
 
-def _seamless(pieces: list[Array], seam: int) -> Array:
+def _close_seam(earlier: Array, piece: Array, seam: int) -> None:
     """Electrode offsets drift between pieces, and a step would ring in the filters."""
-    joined = np.concatenate(pieces)
-    start = 0
-    for piece in pieces[:-1]:
-        start += len(piece)
-        sides = joined[max(start - seam, 0) : start], joined[start : start + seam]
+    if len(earlier):
+        sides = earlier[-seam:], piece[:seam]
         before, after = (np.ma.masked_invalid(side).mean(axis=0) for side in sides)
-        joined[start:] -= (after - before).filled(0)
-    return joined
+        piece -= (after - before).filled(0)
 
 
 def common_conditioning(recordings: Sequence[Prepared]) -> Conditioning:

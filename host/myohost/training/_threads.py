@@ -6,6 +6,7 @@ from typing import TypeVar
 import joblib
 
 from myohost._progress import Progress
+from myohost.training._paging import page_out
 
 _MAX_THREADS = 4  # each holds a few copies of a recording
 
@@ -26,6 +27,7 @@ def in_threads(
     results = []
     progress(stage, 0.0)
     for result in pool(map(joblib.delayed(work), items)):
+        page_out()
         results.append(result)
         progress(stage, len(results) / len(items))
     return results

@@ -20,18 +20,53 @@ def extended(signal, taps, lag):
     return np.stack([padded[(taps - k) * lag :][: len(signal)] for k in range(taps)], axis=1)
 
 
+@pytest.fixture(params=["plain", "AVX2", "AVX-512"])
+def each_form(request):
+    _kernels.limit_form(request.param_index)
+    yield
+    _kernels.limit_form(2)
+
+
+@pytest.mark.usefixtures("each_form")
+@pytest.mark.parametrize("count", [1, 8, 19])
 @pytest.mark.parametrize(
     ("length", "taps", "lag"), [(5, 3, 2), (4704, 16, 2), (9001, 16, 1), (7000, 40, 3), (99, 1, 7)]
 )
-def test_convolver_and_its_adjoint_match_the_extended_matrix(length, taps, lag):
+def test_convolver_and_its_adjoint_match_the_extended_matrix(length, taps, lag, count):
     rng = np.random.default_rng(0)
     signal, filters, weights = (
-        rng.standard_normal(shape, np.float32) for shape in [(length, 3), (2, taps, 3), (2, length)]
+        rng.standard_normal(shape, np.float32)
+        for shape in [(length, 3), (count, taps, 3), (count, length)]
     )
     convolver, matrix = Convolver(signal, taps, lag), extended(signal, taps, lag)
-    assert np.allclose(convolver(filters), np.einsum("ukc,nkc->un", filters, matrix), atol=1e-4)
+    expected = np.einsum("ukc,nkc->un", filters, matrix)
+    assert np.allclose(convolver(filters), expected, atol=1e-4)
+    assert np.allclose(convolver(filters, lag), expected[:, ::lag], atol=1e-4)
+    needed = np.arange(length) % 3000 < 2
+    assert np.allclose(convolver(filters, needed=needed)[:, needed], expected[:, needed], atol=1e-4)
     adjoint = np.einsum("un,nkc->ukc", weights, matrix)
-    assert np.allclose(convolver.correlate(weights), adjoint, atol=1e-3)
+    assert np.allclose(convolver.correlate(weights.T), adjoint, atol=1e-3)
+
+
+@pytest.mark.usefixtures("each_form")
+@pytest.mark.parametrize("step", [1, -2])
+def test_window_sums_count_rows_outside_the_signal_as_zero(step):
+    rng = np.random.default_rng(0)
+    signal, weights = rng.standard_normal((50, 21), np.float32), rng.random(7, np.float32)
+    starts = np.array([-3, 0, 4, 20, 21, 47, 52])
+    windows = np.pad(signal, [(20, 20), (0, 0)])[20 + starts[:, None] + step * np.arange(6)]
+    expected = np.einsum("i,ikc->kc", weights, windows)
+    assert np.allclose(_kernels.sum_windows(signal, starts, weights, 6, step), expected, atol=1e-5)
+
+
+def test_filters_that_take_turns_each_give_their_own_blocks():
+    rng = np.random.default_rng(0)
+    signal = rng.standard_normal((9000, 3), np.float32)
+    filters = rng.standard_normal((2, 4, 16, 3), np.float32)
+    own = filters[:, np.arange(9000) // 1000 % 4]
+    expected = np.einsum("unkc,nkc->un", own, extended(signal, 16, 2))
+    found = list(Space(signal, 2048.0, 16, 2, NOWHERE).run_in_turns(filters, 1000))
+    assert np.allclose(found, expected, atol=1e-4)
 
 
 def test_whitening_undoes_mixing_in_space_and_time():
@@ -39,7 +74,7 @@ def test_whitening_undoes_mixing_in_space_and_time():
     noise = rng.standard_normal((20001, 20))
     signal = (noise[1:] + 0.5 * noise[:-1]) @ (np.eye(20) + 0.3 * np.eye(20, k=1))
     space = Space(signal.astype(np.float32), 2048.0, 4, 1, NOWHERE)
-    white = extended(signal, 4, 1).reshape(20000, -1) @ space.whitening.T
+    white = space.whiten(extended(signal, 4, 1))
     assert np.allclose(white.T @ white / 20000, np.eye(80), atol=0.15)  # less the ridge
 
 
@@ -56,6 +91,18 @@ def test_peaks_are_positive_and_the_higher_of_two_near_ones():
     assert _kernels.peaks(source, 2).tolist() == [3, 13]
     assert _kernels.peaks(source, 1).tolist() == [1, 3, 5, 13]
     assert not len(_kernels.peaks(source[:0], 2))
+
+
+@pytest.mark.parametrize("length", [3, 1025, 1026, 1027, 5000])
+def test_peaks_match_a_plain_scan(length):
+    source = np.random.default_rng(length).integers(-3, 9, length).astype(np.float32)
+    middle, kept = source[1:-1], []
+    for n in 1 + np.flatnonzero((middle > 0) & (middle > source[:-2]) & (middle >= source[2:])):
+        if not kept or n - kept[-1] > 5:
+            kept.append(n)
+        elif source[n] > source[kept[-1]]:
+            kept[-1] = n
+    assert _kernels.peaks(source, 5).tolist() == kept
 
 
 @given(st.lists(st.integers(0, 50), min_size=2).filter(lambda v: len(set(v)) > 1))

@@ -10,7 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks._release import current_python, release_python
 from myohost.decomposition import read_units
+from myohost.formats import write_recording
 from tests.outside import peer_python
 
 _ONE_THREAD = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"], "1")
@@ -36,12 +38,25 @@ def trains_of(spikes):
     return [np.sort(spikes[spikes[:, 0] == unit, 1]) for unit in np.unique(spikes[:, 0])]
 
 
-def run_command(path, *options):
+def run_command(path, *options, release=False):
     """`myohost decompose`, whose units all have a SIL of 0.9 or more."""
     with tempfile.TemporaryDirectory() as folder:
         output = Path(folder, "units.npz")
-        cost = _cost([sys.executable, "-m", "myohost", "decompose", path, "-o", output, *options])
+        python = release_python() if release else current_python()
+        cost = _cost([python, "-m", "myohost", "decompose", path, "-o", output, *options])
         return Measured(trains_of(read_units(output).spikes), *cost)
+
+
+def release_trains(recording, *options, tracked_into=None):
+    """What the release finds in a recording, or then follows into another."""
+    with tempfile.TemporaryDirectory() as folder:
+        path, units = Path(folder, "recording.npz"), Path(folder, "units.npz")
+        write_recording(path, recording)
+        if tracked_into is not None:
+            _cost([release_python(), "-m", "myohost", "decompose", path, "-o", units, *options])
+            write_recording(path, tracked_into)
+            options = ("--track", units)
+        return run_command(path, *options, release=True).trains
 
 
 def run_peer(recording):

@@ -1,5 +1,7 @@
 """The release that benchmarks run beside the current code, built from git once."""
 
+import compileall
+import inspect
 import io
 import subprocess
 import sys
@@ -10,8 +12,20 @@ import venv
 from functools import cache
 from pathlib import Path
 
+import myobridge
+import myoedge
+import myohost
+
 RELEASE = "1d4ac4b"
 _ROOT = Path(__file__).resolve().parents[1]
+
+
+@cache
+def current_python() -> Path:
+    """This interpreter, with the checkout's bytecode written, as pip writes the release's."""
+    for package in (myobridge, myoedge, myohost):
+        compileall.compile_dir(Path(inspect.getfile(package)).parent, quiet=2)
+    return Path(sys.executable)
 
 
 @cache

@@ -1,4 +1,4 @@
-"""Yield, accuracy, time and memory of decomposition, beside muniverse-emg 0.1.4.
+"""Yield, accuracy, time and memory of decomposition, beside a release and muniverse-emg 0.1.4.
 
 python -m benchmarks.decomposition [ROW ...] [--no-peer]
 """
@@ -11,7 +11,8 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks._measured import run_command, run_peer, trains_of
+from benchmarks._measured import release_trains, run_command, run_peer, trains_of
+from benchmarks._release import RELEASE
 from myohost.decomposition import METHODS, agreement, decompose, track_units
 from myohost.decomposition._trains import align
 from myohost.formats import read_recording, write_recording
@@ -19,6 +20,7 @@ from myohost.simulation import PUBLISHED_CASES, simulate, simulate_published
 from tests import outside
 from tests.host.decomposition.cases import DAMAGE, NO_UNITS
 
+TIMED_RUNS = 5
 VENDOR_TARGETS = (0.75, 0.92, 0.92, 0.92, 0.92)
 SIMULATIONS = (
     {},
@@ -42,6 +44,14 @@ def true_and_false(trains, recording):
     return int((agreed >= 0.9).sum()), int((agreed < 0.7).sum())
 
 
+def show_yield(what, ours, theirs):
+    show(f"{what}: ours, {RELEASE}'s", f"{ours}, {theirs}", "no fewer", ours >= theirs)
+
+
+def show_true_yield(what, true, recording):
+    show_yield(what, true, true_and_false(release_trains(recording), recording)[0])
+
+
 def show_vendor(what, trains, recording):
     agreed = best_agreements(trains_of(recording.file_spikes), trains, recording.fs)
     figure = " ".join(f"{value:.2f}" for value in agreed)
@@ -62,11 +72,16 @@ def show_speed(what, ours, path, factor):
 
 def reference(with_peer):
     path = outside.reference_recording()
-    ours = run_command(path)
+    turns = [(run_command(path), run_command(path, release=True)) for _ in range(TIMED_RUNS)]
+    ours, release = (min(runs, key=lambda run: run.cpu_s) for runs in zip(*turns, strict=True))
     show("reference: units at SIL >= 0.9", len(ours.trains), ">= 15", len(ours.trains) >= 15)
     show_vendor("reference: agreement with the vendor's units", ours.trains, read_recording(path))
     show("reference: peak memory", f"{ours.peak_mb:.0f} MB", "< 400 MB", ours.peak_mb < 400)
-    show("reference: CPU time of the command", f"{ours.cpu_s:.1f} s")
+    show("reference: CPU time of the command", f"{ours.cpu_s:.2f} s")
+    show(f"reference: {RELEASE}", f"{release.cpu_s:.2f} s, {release.peak_mb:.0f} MB")
+    ratio = ours.cpu_s / release.cpu_s
+    show(f"reference: CPU time over {RELEASE}'s", f"{ratio:.2f}", "<= 0.5", ratio <= 0.5)
+    show_yield("reference, units", len(ours.trains), len(release.trains))
     if with_peer:
         show_speed("reference", ours, path, 30)
 
@@ -77,6 +92,8 @@ def unseen(with_peer):
     trains = trains_of(track_units(first, second).spikes)
     show("unseen half: units tracked", f"{len(trains)} of {len(first.units)}")
     show_vendor("unseen half: agreement with the vendor's units", trains, second)
+    theirs = release_trains(recording.crop(None, 16.25), tracked_into=second)
+    show_yield("unseen half, units tracked", len(trains), len(theirs))
 
 
 def myogen(with_peer):
@@ -87,6 +104,7 @@ def myogen(with_peer):
     true, false = true_and_false(run_command(path).trains, read_recording(path))
     show("myogen: units at agreement >= 0.9", true, ">= 18", true >= 18)
     show("myogen: units under 0.7", false, "<= 1", false <= 1)
+    show_true_yield("myogen, true units", true, read_recording(path))
     if with_peer:
         true, false = true_and_false(peer_on(path).trains, read_recording(path))
         show("myogen: peer", f"{true} at >= 0.9, {false} under 0.7")
@@ -99,6 +117,7 @@ def simulations(with_peer):
         name = ", ".join(f"{key} {value}" for key, value in options.items()) or "defaults"
         figure = f"{true} at >= 0.9, {false} under 0.7"
         show(f"simulation, {name}", figure, ">= 18, <= 1", true >= 18 and false <= 1)
+        show_true_yield("  true units", true, recording)
 
 
 def errors(recording, trains, window_ms):
@@ -129,6 +148,9 @@ def published(with_peer):
                 "all, <= 1, <= 0.1",
                 found == n_units and positives <= 1 and negatives <= 0.1,
             )
+            if found < n_units:
+                theirs = release_trains(recording, "--method", method)
+                show_yield("  true units", found, errors(recording, theirs, 25)[0])
 
 
 def methods(with_peer):
@@ -137,6 +159,9 @@ def methods(with_peer):
         ours = run_command(path, "--method", method)
         figure = f"{len(ours.trains)} in {ours.cpu_s:.1f} s"
         show(f"{method}: reference units at SIL >= 0.9", figure, ">= 8", len(ours.trains) >= 8)
+        release = run_command(path, "--method", method, release=True)
+        show(f"{method}: CPU time over {RELEASE}'s", f"{ours.cpu_s / release.cpu_s:.2f}")
+        show_yield(f"{method}, units", len(ours.trains), len(release.trains))
         if with_peer:
             show_speed(method, ours, path, 5)
 
@@ -147,9 +172,10 @@ def robustness(with_peer):
         show(f"{name}: units by {', '.join(METHODS)}", str(counts), "none", not any(counts))
     recording = simulate(15, grid=(6, 6), n_units=40)
     for name, damage in DAMAGE.items():
-        found = decompose(replace(recording, emg=damage(recording.emg.copy())))
-        true, false = true_and_false(trains_of(found.spikes), recording)
+        damaged = replace(recording, emg=damage(recording.emg.copy()))
+        true, false = true_and_false(trains_of(decompose(damaged).spikes), recording)
         show(name, f"{true} at >= 0.9, {false} under 0.7", "some, <= 1", true > 0 and false <= 1)
+        show_true_yield("  true units", true, damaged)
 
 
 def scaling(with_peer):
@@ -159,6 +185,8 @@ def scaling(with_peer):
             recording = simulate(duration_s, drive=0.25)
             write_recording(Path(folder, "recording.npz"), recording)
             runs.append(run_command(Path(folder, "recording.npz")))
+            true = true_and_false(runs[-1].trains, recording)[0]
+            show_true_yield(f"{duration_s} s, true units", true, recording)
     short, long = runs
     ratio, copies = long.cpu_s / short.cpu_s, long.peak_mb / (recording.emg.nbytes / 1e6)
     show("300 s against 30 s: units", f"{len(long.trains)} and {len(short.trains)}")

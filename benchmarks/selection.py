@@ -1,18 +1,20 @@
 """Unit selection on a simulated forearm, and what training 18 tasks costs.
 
 protocol  selection scheme x regressor x subset size, after Yeung, Negro and Vujaklija
-training  the time and memory of one `myohost train` of the 18 tasks
+training  the time and memory of one `myohost train` of the 18 tasks, beside a release
 mrmr      mRMR against the same rule over scikit-learn
 """
 
 import argparse
 import math
+import resource
 import subprocess
 import sys
 import tempfile
 import time
 from contextlib import suppress
 from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks._forearm import REPETITIONS, forearm, rotations
 from benchmarks._mrmr import plain_mrmr, random_pool
+from benchmarks._release import RELEASE, current_python, release_python
 from myoedge.internal.table import format_table
 from myohost.formats import write_recording
 from myohost.training import rank_units
@@ -130,22 +133,33 @@ def training(options):
     with tempfile.TemporaryDirectory() as folder:
         paths, trained_s = [], 0.0
         for repetition in range(REPETITIONS):
-            for recording in forearm(0, repetition, options.small):
+            for recording in islice(forearm(0, repetition, options.small), options.tasks):
                 paths.append(Path(folder, f"{len(paths)}.npz"))
                 write_recording(paths[-1], replace(recording, true_spikes=None))
                 trained_s += recording.duration_s * (repetition < REPETITIONS - 1)
-        flags = ["-o", Path(folder, "arm.myob"), "--keep", "25%", "--jobs", "2"]
-        seconds, peak = watch([sys.executable, "-m", "myohost", "train", *paths, *flags])
-    ratio = seconds / trained_s
+        flags = ["-o", Path(folder, "arm.myob"), "--keep", "25%", "--jobs", str(options.jobs or 2)]
+        (seconds, cpu_s, peak), (old_seconds, old_cpu_s, old_peak) = (
+            watch([python, "-m", "myohost", "train", *paths, *flags])
+            for python in (current_python(), release_python())
+        )
+    ratio, wait, work = seconds / trained_s, seconds / old_seconds, cpu_s / old_cpu_s
     return [
         row(f"training time / {trained_s:.0f} s trained on", f"{ratio:.2f}", "< 1", ratio < 1),
-        row("peak memory of all its processes", f"{peak / 1e9:.2f} GB", "< 4 GB", peak < 4e9),
+        row(
+            f"time over {RELEASE}'s",
+            f"{seconds:.0f} s / {old_seconds:.0f} s = {wait:.2f}",
+            "<= 0.5",
+            wait <= 0.5,
+        ),
+        [f"CPU time over {RELEASE}'s", f"{cpu_s:.0f} s / {old_cpu_s:.0f} s = {work:.2f}", "", ""],
+        row("peak memory of all its processes", f"{peak / 1e9:.2f} GB", "< 1.5 GB", peak < 1.5e9),
+        [f"the same of {RELEASE}", f"{old_peak / 1e9:.2f} GB", "", ""],
     ]
 
 
 def watch(command):
-    """Wall time, and the most resident memory that a command and its children held at once."""
-    start, peak = time.perf_counter(), 0
+    """Wall time, CPU time, and the most memory that a command and its children held at once."""
+    start, before, peak = time.perf_counter(), children_cpu_s(), 0
     process = psutil.Popen(command, stdout=sys.stderr)
     while process.poll() is None:
         with suppress(psutil.NoSuchProcess):
@@ -154,7 +168,12 @@ def watch(command):
         time.sleep(0.1)
     if process.returncode:
         raise subprocess.CalledProcessError(process.returncode, "myohost train")
-    return time.perf_counter() - start, peak
+    return time.perf_counter() - start, children_cpu_s() - before, peak
+
+
+def children_cpu_s():
+    used = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return used.ru_utime + used.ru_stime
 
 
 def mrmr(options):
@@ -183,7 +202,8 @@ def main():
     parser.add_argument("--seeds", type=int, default=3, help="forearms to simulate")
     parser.add_argument("--rotations", type=int, choices=[1, 2, 3], default=REPETITIONS)
     parser.add_argument("--small", action="store_true", help="a toy case, to try the script")
-    parser.add_argument("--jobs", type=int, help="processes that decompose for the protocol")
+    parser.add_argument("--jobs", type=int, help="processes that decompose; two for training")
+    parser.add_argument("--tasks", type=int, help="train on only the first so many tasks")
     parser.add_argument("--cache", type=Path, help="keep the protocol's counts here, to resume")
     parser.add_argument("--plot", type=Path, default=Path("build/selection.png"))
     options = parser.parse_args()

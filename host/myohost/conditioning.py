@@ -93,8 +93,9 @@ def design_conditioning(
     if mains_hz == 0:
         return Conditioning(fs, band_hz, (), _HIGH_PASS_ORDER)
     top_hz = min(band_hz[1], 0.45 * fs)
+    power = _power_spectrum(emg, fs)
     families = [
-        _line_strengths(emg, fs, np.arange(hz, top_hz, hz))
+        _line_strengths(power, fs, np.arange(hz, top_hz, hz))
         for hz in ([50.0, 60.0] if mains_hz is None else [mains_hz])
     ]
     lines = max(families, key=lambda family: sum(family.values()))
@@ -153,22 +154,28 @@ def _run_core(
         out[span] *= scales
 
 
-def _line_strengths(
-    emg: NDArray[np.floating], fs: float, lines_hz: NDArray[np.floating]
-) -> dict[float, float]:
-    """Power at each line over the median power within 8 Hz, on the upper-quartile channel."""
+def _power_spectrum(emg: NDArray[np.floating], fs: float) -> NDArray[np.float64]:
+    """Bins of about 1 Hz x channels, from some seconds of the signal; zero with under three."""
     size = round(fs)
     starts = range(0, len(emg) - size + 1, max(size, len(emg) // 12))
-    if len(starts) < 3:
-        return dict.fromkeys(lines_hz.tolist(), 0.0)
-    window = np.hanning(size)[:, None]
-    power = np.zeros((size // 2 + 1, emg.shape[1]))
-    for start in starts:
-        segment = np.nan_to_num(emg[start : start + size].astype(float), posinf=0, neginf=0)
-        power += np.abs(np.fft.rfft((segment - segment.mean(axis=0)) * window, axis=0)) ** 2
+    window = np.hanning(size)
+    power = np.zeros((emg.shape[1], size // 2 + 1))
+    for start in starts if len(starts) >= 3 else ():
+        segment = emg[start : start + size].T.astype(float, order="C")
+        segment[~np.isfinite(segment)] = 0
+        segment -= segment.mean(axis=1, keepdims=True)
+        segment *= window
+        power += np.abs(np.fft.rfft(segment)) ** 2
+    return power.T
+
+
+def _line_strengths(
+    power: NDArray[np.float64], fs: float, lines_hz: NDArray[np.floating]
+) -> dict[float, float]:
+    """Power at each line over the median power within 8 Hz, on the upper-quartile channel."""
     strengths = {}
     for hz in lines_hz.tolist():
-        line = round(hz * size / fs)
+        line = round(hz * round(fs) / fs)
         floor = np.median(power[max(line - 8, 0) : line + 9], axis=0)
         strengths[hz] = float(np.quantile(power[line] / np.maximum(floor, 1e-30), 0.75))
     return strengths

@@ -10,6 +10,7 @@ Floats = NDArray[np.float32]
 Train = NDArray[np.int64]
 """The samples at which one unit discharges, rising."""
 DUPLICATE_SHARE = 0.3
+_FEW = 5
 
 
 def agreement(
@@ -50,5 +51,5 @@ def align(
 
 def same_unit(a: Train, b: Train, fs: float) -> bool:
     """Whether 30 % of the shorter train, and more than a chance few, are in the other too."""
-    matched, _ = align(a, b, fs)
-    return matched >= max(DUPLICATE_SHARE * min(len(a), len(b)), 5)
+    shorter = min(len(a), len(b))
+    return shorter >= _FEW and align(a, b, fs)[0] >= max(DUPLICATE_SHARE * shorter, _FEW)

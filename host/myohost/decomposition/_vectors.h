@@ -6,6 +6,7 @@
 #define MYOHOST_VECTORS_H
 
 #include <stddef.h>
+#include <stdint.h>
 
 #define LANES 16
 #define TILE_ROWS 12
@@ -28,7 +29,23 @@ typedef struct {
     ptrdiff_t down, across;
 } scalars;
 
-INLINED void plain_tile(rows c, scalars a, rows b, int height, ptrdiff_t depth, int add) {
+/* What follows `b` in memory is most often the next `b`. A product asks for it at an even pace, so
+ * that the wait for memory overlaps all of its tiles. */
+typedef struct {
+    uintptr_t address, pace;
+} ahead;
+
+#if defined(__GNUC__) || defined(__clang__)
+#define FETCH(next) __builtin_prefetch((const void *)(next.address += next.pace), 0, 2)
+#elif defined(_M_X64)
+#include <intrin.h>
+#define FETCH(next) _mm_prefetch((const char *)(next.address += next.pace), _MM_HINT_T1)
+#else
+#define FETCH(next) (void)next
+#endif
+
+INLINED void plain_tile(rows c, scalars a, rows b, int height, ptrdiff_t depth, int add,
+                        ahead next) {
     float sums[TILE_ROWS][LANES];
     for (int i = 0; i < height; i++) {
         for (int j = 0; j < LANES; j++) {
@@ -36,6 +53,7 @@ INLINED void plain_tile(rows c, scalars a, rows b, int height, ptrdiff_t depth, 
         }
     }
     for (ptrdiff_t k = 0; k < depth; k++, a.first += a.across, b.first += b.step) {
+        FETCH(next);
         for (int i = 0; i < height; i++) {
             for (int j = 0; j < LANES; j++) {
                 sums[i][j] += a.first[i * a.down] * b.first[j];
@@ -52,18 +70,22 @@ INLINED void plain_tile(rows c, scalars a, rows b, int height, ptrdiff_t depth, 
 /* A constant height lets each tile's sums stay in registers. Low tiles are slow, so the last two
  * share their rows evenly where they can. */
 #define IN_TILES(tile, tallest)                                                                    \
+    const ptrdiff_t n_tiles = (height + tallest - 1) / tallest;                                    \
+    ahead next = {(uintptr_t)b.first + depth * b.step * sizeof(float),                             \
+                  n_tiles ? LANES * sizeof(float) / n_tiles : 0};                                  \
     for (int most = tallest; height > 0; height -= most) {                                         \
         if (height >= tallest && height != tallest / 3 * 4) {                                      \
-            tile(c, a, b, most = tallest, depth, add);                                             \
+            tile(c, a, b, most = tallest, depth, add, next);                                       \
         } else if (height >= tallest / 3 * 2) {                                                    \
-            tile(c, a, b, most = tallest / 3 * 2, depth, add);                                     \
+            tile(c, a, b, most = tallest / 3 * 2, depth, add, next);                               \
         } else if (height >= tallest / 3) {                                                        \
-            tile(c, a, b, most = tallest / 3, depth, add);                                         \
+            tile(c, a, b, most = tallest / 3, depth, add, next);                                   \
         } else if (height >= 2) {                                                                  \
-            tile(c, a, b, most = 2, depth, add);                                                   \
+            tile(c, a, b, most = 2, depth, add, next);                                             \
         } else {                                                                                   \
-            tile(c, a, b, most = 1, depth, add);                                                   \
+            tile(c, a, b, most = 1, depth, add, next);                                             \
         }                                                                                          \
+        next.address += depth * next.pace;                                                         \
         c.first += most * c.step;                                                                  \
         a.first += most * a.down;                                                                  \
     }
@@ -115,9 +137,11 @@ extern int __isa_available;
     }
 
 TARGET("avx2,fma")
-INLINED void avx2_tile(rows c, scalars a, rows b, int height, ptrdiff_t depth, int add) {
+INLINED void avx2_tile(rows c, scalars a, rows b, int height, ptrdiff_t depth, int add,
+                       ahead next) {
     SIX_ROWS(START_256)
     for (ptrdiff_t k = 0; k < depth; k++, a.first += a.across, b.first += b.step) {
+        FETCH(next);
         const __m256 low = _mm256_loadu_ps(b.first), high = _mm256_loadu_ps(b.first + 8);
         SIX_ROWS(MULTIPLY_256)
     }
@@ -136,9 +160,11 @@ INLINED void avx2_tile(rows c, scalars a, rows b, int height, ptrdiff_t depth, i
     }
 
 TARGET("avx512f")
-INLINED void avx512_tile(rows c, scalars a, rows b, int height, ptrdiff_t depth, int add) {
+INLINED void avx512_tile(rows c, scalars a, rows b, int height, ptrdiff_t depth, int add,
+                         ahead next) {
     TWELVE_ROWS(START_512)
     for (ptrdiff_t k = 0; k < depth; k++, a.first += a.across, b.first += b.step) {
+        FETCH(next);
         const __m512 row = _mm512_loadu_ps(b.first);
         TWELVE_ROWS(MULTIPLY_512)
     }

@@ -1,14 +1,13 @@
 """The causal band-pass and mains notches that the board applies and the host trains on."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from myobridge.errors import InputError
-from myoedge import Pipeline, to_counts
-from myoedge.internal.chain import Chain, Detector, Input
-from myoedge.internal.core import FORMAT, seal, trace
+from myohost._biquads import run_biquads
 
 __all__ = ["Conditioning", "condition", "design_conditioning"]
 
@@ -17,8 +16,8 @@ _HIGH_PASS_ORDER = 4
 _NOTCH_WIDTH_HZ = 2.0
 _MAX_NOTCHES = 6
 _LINE_OVER_FLOOR = 3.0
-_CHANNELS_AT_ONCE = 32
-_ROWS_AT_ONCE = 4096
+_ROWS_AT_ONCE = 256
+_NEGLIGIBLE = 1e-100  # a state left to decay would reach subnormal numbers, which are slow
 
 
 @dataclass(frozen=True)
@@ -116,10 +115,25 @@ def condition(emg: NDArray[np.floating], conditioning: Conditioning) -> NDArray[
         Microvolts, in the same shape.
     """
     filtered = np.empty(emg.shape, np.float32)
-    for first in range(0, emg.shape[1], _CHANNELS_AT_ONCE):
-        group = np.s_[:, first : first + _CHANNELS_AT_ONCE]
-        _run_core(emg[group], conditioning, filtered[group])
+    filter_into(filtered, emg, conditioning)
     return filtered
+
+
+def filter_into(out: NDArray[np.floating], emg: NDArray[Any], conditioning: Conditioning) -> None:
+    """`condition`, to the precision of `out`. The filters start settled on the first values."""
+    if not emg.size:
+        return
+    offsets = emg[0].astype(float)
+    for channel in np.flatnonzero(~np.isfinite(offsets)):
+        present = emg[np.isfinite(emg[:, channel]), channel]
+        offsets[channel] = present[0] if len(present) else 0
+    sections, held = conditioning.sections(), np.zeros(len(offsets))
+    state = np.zeros((len(sections), 2, len(offsets)))
+    for start in range(0, len(emg), _ROWS_AT_ONCE):
+        rows = np.subtract(emg[start : start + _ROWS_AT_ONCE], offsets, dtype=float, order="C")
+        run_biquads(rows, sections, held, state)
+        state[np.abs(state) < _NEGLIGIBLE] = 0
+        out[start : start + _ROWS_AT_ONCE] = rows
 
 
 def biquads_q30(conditioning: Conditioning) -> NDArray[np.int32]:
@@ -128,30 +142,6 @@ def biquads_q30(conditioning: Conditioning) -> NDArray[np.int32]:
     sections[0, :3] = sections[0, 0] * np.array([1, -1, 0])
     coefficients = np.column_stack([sections[:, :3], -sections[:, 4:]])
     return np.rint(coefficients * 2**30).clip(-(2**31), 2**31 - 1).astype(np.int32)
-
-
-def _run_core(
-    emg: NDArray[np.floating], conditioning: Conditioning, out: NDArray[np.float32]
-) -> None:
-    """Each channel loses its offset and gets a step of its own, to use all of 24 bits."""
-    emg = np.array(emg, np.result_type(emg, np.float32))
-    emg[np.isinf(emg)] = np.nan
-    low, high = (np.nan_to_num(edge.reduce(emg, initial=np.nan)) for edge in (np.fmin, np.fmax))
-    emg -= low / 2 + high / 2
-    steps = np.maximum(high.astype(float) - low, 1e-20) / (2**24 - 4)
-    gain_shift = FORMAT.filtered_bits - 25
-    chain = Chain(
-        Input(1, 1000, 24, gain_shift, (True,) * emg.shape[1]),
-        biquads_q30(conditioning),
-        Detector(1, 2, 1, 0, 0),
-    )
-    pipeline = Pipeline(seal(chain, {}))
-    counts = to_counts(emg, steps)
-    scales = (steps / 2**gain_shift).astype(np.float32)
-    for start in range(0, len(emg), _ROWS_AT_ONCE):
-        span = np.s_[start : start + _ROWS_AT_ONCE]
-        out[span] = trace(pipeline, counts[span], "filtered")
-        out[span] *= scales
 
 
 def _power_spectrum(emg: NDArray[np.floating], fs: float) -> NDArray[np.float64]:

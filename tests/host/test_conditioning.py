@@ -3,7 +3,10 @@ import pytest
 from scipy import signal
 
 from myobridge import InputError
-from myohost.conditioning import Conditioning, condition, design_conditioning
+from myoedge import Pipeline, to_counts
+from myoedge.internal.chain import Chain, Detector, Input
+from myoedge.internal.core import seal, trace
+from myohost.conditioning import Conditioning, biquads_q30, condition, design_conditioning
 
 
 def noise(fs=2048, seconds=6, n_channels=4):
@@ -22,12 +25,21 @@ def test_the_edges_are_butterworth():
 
 
 @pytest.mark.parametrize("fs", [1000, 2048, 10240, 20000])
-def test_the_core_filters_as_float64_does_whatever_the_offset_and_scale(fs):
+def test_it_filters_as_scipy_does_whatever_the_offset_and_scale(fs):
     emg = (noise(fs, 2, 40) + 1e6) * np.logspace(-6, 3, 40)
     conditioning = Conditioning(fs, notches_hz=(50.0, 150.0))
     expected = signal.sosfilt(conditioning.sections(), emg - emg[0], axis=0)
     error = condition(emg, conditioning) - expected
-    assert (error.std(axis=0) < 1e-3 * expected.std(axis=0)).all()
+    assert (error.std(axis=0) < 1e-6 * expected.std(axis=0)).all()
+
+
+def test_it_filters_as_the_core_does_across_gaps():
+    emg, conditioning = np.rint(100 * noise()), Conditioning(2048, (20, 500), (50.0,), 4)
+    emg[:40, 0], emg[200:900, 1], emg[255:257] = np.nan, np.nan, np.inf
+    source = Input(1, 2048000, 24, 10, (True,) * 4)
+    chain = Chain(source, biquads_q30(conditioning), Detector(1, 2, 1, 0, 0))
+    expected = trace(Pipeline(seal(chain, {})), to_counts(emg, 1.0), "filtered") / 2**10
+    assert (condition(emg, conditioning) - expected).std() < 1e-3 * expected.std()
 
 
 def test_gaps_and_dead_channels_stay_finite():

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from myoedge import Bundle, Pipeline, to_counts
 from myoedge.internal.chain import Centroid, Chain, Detector, Threshold
 from myoedge.internal.core import chain_of, seal
-from myohost.conditioning import Conditioning
+from myohost.conditioning import Conditioning, filter_into
 from myohost.quantise._banks import Filter
 from myohost.quantise._build import list_filters
 from myohost.recording import Recording
@@ -48,8 +48,6 @@ def fixed_point_agreement(
 def float_agreement(
     bundle: Bundle, filters: Sequence[Filter], conditioning: Conditioning, recording: Recording
 ) -> NDArray[np.float64]:
-    from scipy.signal import sosfilt
-
     from myohost.decomposition import agreement
 
     bundle.check_source(recording.fs, recording.n_channels, recording.source)
@@ -61,11 +59,12 @@ def float_agreement(
     chain = Chain(whole.input, whole.biquads_q30, whole.detector, whole.banks, whole.thresholds)
     counts = to_counts(recording.emg, bundle.uv_per_count)
     spikes = Pipeline(seal(chain, {})).process(counts).spikes
-    filtered = sosfilt(conditioning.sections(), (counts - counts[0]).T.astype(float))
+    filtered = np.empty(counts.shape)
+    filter_into(filtered, counts, conditioning)
     first = max((bank.filters.shape[1] - 1) * bank.lag for bank in chain.banks)
     for threshold in chain.thresholds:
         record = records[threshold.id]
-        source = separate(filtered, by_origin[record["origin"]])
+        source = separate(filtered.T, by_origin[record["origin"]])
         source *= record["gain"] * bundle.uv_per_count
         expected = first + detect(source[first:], threshold, chain.detector)
         found = spikes[spikes[:, 0] == threshold.id, 1]

@@ -137,7 +137,8 @@ def training(options):
                 paths.append(Path(folder, f"{len(paths)}.npz"))
                 write_recording(paths[-1], replace(recording, true_spikes=None))
                 trained_s += recording.duration_s * (repetition < REPETITIONS - 1)
-        flags = ["-o", Path(folder, "arm.myob"), "--keep", "25%", "--jobs", str(options.jobs or 2)]
+        flags = ["-o", Path(folder, "arm.myob"), "--keep", "25%", "--no-cache"]
+        flags += ["--jobs", str(options.jobs or 2)]
         (seconds, cpu_s, peak), (old_seconds, old_cpu_s, old_peak) = (
             watch([python, "-m", "myohost", "train", *paths, *flags])
             for python in (current_python(), release_python())

@@ -164,7 +164,7 @@ def _read(
 
     from myohost.formats import read_recording
     from myohost.training import Session, read_session
-    from myohost.training.internal import ready_decompositions
+    from myohost.training.internal import on_disk, ready_decompositions
 
     if sessions := [file for file in (*files, *test, *rest) if file.suffix.lower() == ".toml"]:
         if len(files) > 1 or test or rest or units:
@@ -173,15 +173,15 @@ def _read(
                 'with test = true, task = "rest" or units = "FILE" where wanted.'
             )
         return read_session(files[0], **reading)
-    recordings = [read_recording(file, **reading) for file in files]
+    recordings = [on_disk(read_recording(file, **reading)) for file in files]
     whole = {name: value for name, value in reading.items() if name not in ("start_s", "stop_s")}
-    for other in (read_recording(file, **whole) for file in rest):
+    for other in (on_disk(read_recording(file, **whole)) for file in rest):
         recordings.append(
             replace(other, label=np.zeros(other.n_samples, np.int16), target=None, target_names=())
         )
     return Session(
         recordings=recordings,
-        test=[read_recording(file, **whole) for file in test],
+        test=[on_disk(read_recording(file, **whole)) for file in test],
         class_names={},
         decompositions=ready_decompositions([units, *[None] * (len(recordings) - 1)], recordings),
     )

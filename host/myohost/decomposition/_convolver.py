@@ -99,3 +99,8 @@ class Convolver:
         spectra = _kernels.aligned(*shape)
         _kernels.transform(self._signal, self._forward, run.start * self._part, self._hop, spectra)
         return spectra
+
+
+def lag_products(signal: Floats, taps: int, lag: int) -> NDArray[np.float64]:
+    """Taps x channels x channels: the sum over n of `outer(signal[n], signal[n - k * lag])`."""
+    return Convolver(signal, taps, lag).correlate(signal).swapaxes(0, 1)

@@ -2,10 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
+from myohost._spread import Result, Spread
 from myohost.decomposition._detection import find_peaks, silhouette
 from myohost.decomposition._preparation import GridSpace, channel_groups, channels_of
 from myohost.decomposition._result import Decomposition, Unit
@@ -17,12 +19,14 @@ from myohost.recording import Recording
 _SHARE = 0.62  # of a unit's height, about where the board's threshold lies
 _MIN_SIL = 0.9
 _NOISE_PEAKS_A_DISCHARGE = 6
+_TRAINS_AT_ONCE = 9
 
 
 def pool_units(
     parts: Sequence[Decomposition],
     layout: Recording,
     whole: Callable[[NDArray[np.int64]], Recording],
+    spread: Spread,
 ) -> list[Decomposition]:
     """Each task's units, with their filters and discharges for the whole signal.
 
@@ -42,7 +46,7 @@ def pool_units(
     for number, channels in enumerate(groups):
         if members := [index for index, home in enumerate(homes) if home == number]:
             own = [found[index][1] for index in members]
-            solved = _pooled(GridSpace(whole(channels), channels, parts[0]), own)
+            solved = _pooled(GridSpace(whole(channels), channels, parts[0]), own, spread)
             for index, unit in zip(members, solved, strict=True):
                 judged[index] = unit
     pooled = []
@@ -57,25 +61,41 @@ def pool_units(
     return pooled
 
 
-def _pooled(grid: GridSpace, units: Sequence[Unit]) -> list[Unit]:
+def _pooled(grid: GridSpace, units: Sequence[Unit], spread: Spread) -> list[Unit]:
     space = grid.space
-    first = _everywhere(space, [unit.discharges for unit in units])
+
+    def in_lots(work: Callable[[list[Train]], list[Result]], trains: list[Train]) -> list[Result]:
+        lots = [trains[n : n + _TRAINS_AT_ONCE] for n in range(0, len(trains), _TRAINS_AT_ONCE)]
+        return [result for lot in spread(work, lots) for result in lot]
+
+    def solve(trains: list[Train]) -> list[Unit]:
+        for _ in range(2):
+            trains = [train for train, _ in _everywhere(space, 1, trains)]
+        return make_units(grid, trains, redetect=False)
+
+    # Most are copies, and a coarse source is enough to tell them.
+    rough = in_lots(partial(_everywhere, space, space.coarse), [u.discharges for u in units])
     distinct: list[int] = []
-    for index in sorted(range(len(units)), key=lambda index: -first[index][1]):
-        if not any(same_unit(first[index][0], first[other][0], space.fs) for other in distinct):
+    for index in sorted(range(len(units)), key=lambda index: -rough[index][1]):
+        if not any(same_unit(rough[index][0], rough[other][0], space.fs) for other in distinct):
             distinct.append(index)
-    trains = [train for train, _ in _everywhere(space, [first[index][0] for index in distinct])]
+    solved = in_lots(solve, [units[index].discharges for index in distinct])
     judged = [replace(unit, rejection="found in another task too") for unit in units]
-    for index, unit in zip(distinct, make_units(grid, trains, redetect=False), strict=True):
+    for index, unit in zip(distinct, solved, strict=True):
         reason = fault(unit, space.fs, _MIN_SIL)
         judged[index] = replace(unit, rejection=f"over all tasks, {reason}" if reason else "")
     return judged
 
 
-def _everywhere(space: Space, trains: Sequence[Train]) -> list[tuple[Train, float]]:
+def _everywhere(space: Space, every: int, trains: Sequence[Train]) -> list[tuple[Train, float]]:
     """For each train, the discharges that its filter finds in all of the signal, and their SIL."""
-    sources = space.sources(space.whitened_means(trains))
-    return [_found(source, train, space.fs) for source, train in zip(sources, trains, strict=True)]
+    found = []
+    for train, source in zip(
+        trains, space.sources(space.whitened_means(trains), every), strict=True
+    ):
+        peaks, sil = _found(source, train // every, space.fs / every)
+        found.append((every * peaks, sil))
+    return found
 
 
 def _found(source: Floats, train: Train, fs: float) -> tuple[Train, float]:

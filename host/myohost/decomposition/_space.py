@@ -128,7 +128,8 @@ class Space:
         total = np.zeros(-(-len(self.signal) // every), np.float32)
         for source in self.sources(probes, every):
             total += source * source
-        return np.repeat(total / _ACTIVITY_PROBES, every)[: len(self.signal)]
+        total /= _ACTIVITY_PROBES
+        return np.repeat(total, every)[: len(self.signal)]
 
     def recentred(
         self,

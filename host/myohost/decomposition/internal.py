@@ -1,8 +1,9 @@
 """What the rest of `myohost` uses of this package, beyond its public names."""
 
+from myohost.decomposition._convolver import lag_products
 from myohost.decomposition._firing import PAUSE_S
 from myohost.decomposition._pooling import pool_units
 from myohost.decomposition._preparation import check_compatible
 from myohost.decomposition._result import spike_rows
 
-__all__ = ["PAUSE_S", "check_compatible", "pool_units", "spike_rows"]
+__all__ = ["PAUSE_S", "check_compatible", "lag_products", "pool_units", "spike_rows"]

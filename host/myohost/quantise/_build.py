@@ -16,7 +16,7 @@ from myoedge.internal.core import FORMAT, seal, trace
 from myohost._json import finite_or_none
 from myohost.artefacts import Artefacts, prepare
 from myohost.quantise._banks import Filter, group_filters, quantise_bank
-from myohost.quantise._electrodes import NoiseEpisodes
+from myohost.quantise._electrodes import NoiseEpisodes, unsteady_channels
 from myohost.quantise._survey import Survey, survey, with_products
 from myohost.quantise._thresholds import Heights, fit_threshold, measure_heights, unset_threshold
 from myohost.recording import Recording
@@ -139,22 +139,30 @@ def _listen(
     chain: Chain, filters: Sequence[Filter], surveyed: Survey
 ) -> tuple[list[Threshold], list[int]]:
     """One pass of the core gives the thresholds, and the channels that keep turning noisy."""
-    heights: list[list[Heights]] = [[] for _ in filters]
-    episodes = NoiseEpisodes(len(chain.input.channel_used))
-    for index, prepared in enumerate(surveyed.recordings):
+
+    def hear(index: int) -> tuple[dict[int, Heights], NoiseEpisodes]:
+        raw, episodes = surveyed.recordings[index].raw, NoiseEpisodes(len(chain.input.channel_used))
         present = [number for number, item in enumerate(filters) if index in item.rows]
         pipeline = Pipeline(seal(chain.select(present), {}))
-        counts = to_counts(prepared.raw.emg, pipeline.bundle.uv_per_count)
+        counts = to_counts(raw.emg, pipeline.bundle.uv_per_count)
         sources = [trace(pipeline, part, "sources") for part in episodes.watch(pipeline, counts)]
-        for number, source in zip(present, np.concatenate(sources).T.copy(), strict=True):
-            rows = filters[number].rows[index]
-            heights[number].append(measure_heights(source, rows, chain.detector))
-        if present and not any(len(heights[number][-1].spikes) for number in present):
+        heights = {
+            number: measure_heights(source, filters[number].rows[index], chain.detector)
+            for number, source in zip(present, np.concatenate(sources).T.copy(), strict=True)
+        }
+        if present and not any(len(own.spikes) for own in heights.values()):
             raise InputError(
-                f"none of the units discharges within {prepared.raw.source}. "
+                f"none of the units discharges within {raw.source}. "
                 "Give the recording and the span that they came from."
             )
-    return [fit_threshold(number, own) for number, own in enumerate(heights)], episodes.unsteady
+        return heights, episodes
+
+    heard, episodes = zip(*surveyed.spread(hear, range(len(surveyed.recordings))), strict=True)
+    thresholds = [
+        fit_threshold(number, [heights[number] for heights in heard if number in heights])
+        for number in range(len(filters))
+    ]
+    return thresholds, unsteady_channels(episodes)
 
 
 def _check_pairs(parts: "Sequence[Decomposition]", recordings: Sequence[Recording]) -> None:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from myoedge import Pipeline
 from myoedge.internal.core import CHANNEL_FLAGS, FORMAT, pack
+from myohost._spread import Spread
 from myohost.quantise._banks import largest_scale
 from myohost.recording import Grid
 
@@ -85,11 +86,12 @@ class ElectrodeCheck:
 
 
 def learn_electrodes(
-    blocks: Blocks, used: NDArray[np.bool_], fs: float, grids: Sequence[Grid]
+    blocks: Blocks, used: NDArray[np.bool_], fs: float, grids: Sequence[Grid], spread: Spread
 ) -> ElectrodeCheck:
     spans = _spans(len(used), grids)
     enough = blocks[..., 0].size >= _ROWS_A_CHANNEL * max(span.stop - span.start for span in spans)
-    return ElectrodeCheck(fs, [_patch(blocks[..., span], used[span]) for span in spans if enough])
+    patches = spread(lambda span: _patch(blocks[..., span], used[span]), spans if enough else [])
+    return ElectrodeCheck(fs, patches)
 
 
 class NoiseEpisodes:
@@ -99,23 +101,23 @@ class NoiseEpisodes:
     """
 
     def __init__(self, n_channels: int) -> None:
-        self._counts = np.zeros(n_channels, int)
+        self.counts = np.zeros(n_channels, int)
 
     def watch(self, pipeline: Pipeline, counts: NDArray[np.int32]) -> Iterator[NDArray[np.int32]]:
         """Yields `counts` in parts, each for the caller to give to `pipeline`."""
         edges = range(
             round(_SETTLING_S * pipeline.fs), len(counts), round(_RECOVERY_S * pipeline.fs)
         )
-        before = np.ones(len(self._counts), bool)
+        before = np.ones(len(self.counts), bool)
         for part in np.split(counts, edges):
             yield part
             noisy = pipeline.channel_flags == CHANNEL_FLAGS["noisy"]
-            self._counts += noisy & ~before
+            self.counts += noisy & ~before
             before = noisy
 
-    @property
-    def unsteady(self) -> list[int]:
-        return np.flatnonzero(self._counts >= _UNSTEADY_EPISODES).tolist()
+
+def unsteady_channels(episodes: Sequence[NoiseEpisodes]) -> list[int]:
+    return np.flatnonzero(sum(each.counts for each in episodes) >= _UNSTEADY_EPISODES).tolist()
 
 
 def _spans(n_channels: int, grids: Sequence[Grid]) -> list[slice]:

@@ -12,9 +12,11 @@ from numpy.typing import NDArray
 from myobridge.errors import InputError
 from myoedge.internal.chain import Bank, Chain, Input, Window
 from myoedge.internal.core import FORMAT
-from myoedge.internal.toeplitz import lag_sums, ridge_for
+from myoedge.internal.toeplitz import ridge_for
+from myohost._spread import Spread, in_turn
 from myohost.artefacts import Artefacts, Cancellation, Prepared
 from myohost.conditioning import Conditioning, biquads_q30, condition
+from myohost.decomposition.internal import lag_products
 from myohost.quantise._electrodes import ElectrodeCheck, learn_electrodes, sample_blocks
 from myohost.quantise._scale import step_and_bits
 from myohost.quantise._stimulated import (
@@ -38,6 +40,7 @@ class Survey:
         chain: Every stage but the units' and the electrode check.
         filtered: Rows from all over the recordings, in the scale of the core's filtered signal.
         levels_per_uv: That scale.
+        spread: Shares out work on the recordings.
     """
 
     recordings: Sequence[Prepared]
@@ -46,6 +49,7 @@ class Survey:
     electrodes: ElectrodeCheck
     filtered: NDArray[np.float64]
     levels_per_uv: float
+    spread: Spread
 
     @property
     def provenance(self) -> dict[str, Any]:
@@ -66,6 +70,7 @@ def survey(
     used: NDArray[np.bool_],
     window: Window | None,
     artefacts: Artefacts | None,
+    spread: Spread = in_turn,
 ) -> Survey:
     """`used` tells for each channel whether the bundle reads it."""
     fs = conditioning.fs
@@ -78,14 +83,16 @@ def survey(
     if not used.any():
         raise InputError("every channel is flat, saturated or noisy. Check the electrodes.")
     total = sum(each.raw.n_samples for each in recordings)
-    every, rows, changes, blocks = max(1, total // _SAMPLED_ROWS), [], [], []
-    for each in recordings:
+    every = max(1, total // _SAMPLED_ROWS)
+
+    def sample(each: Prepared) -> tuple[NDArray[np.float32], ...]:
         signal, present = condition(each.clean.emg, conditioning), ~np.isnan(each.clean.emg).all(1)
         signal = signal if present.all() or not present.any() else signal[present]
-        rows.append(signal[::every].copy())
-        changes.append(sample_changes(signal, fs, every))
-        blocks.append(sample_blocks(signal, fs, _CHECKED_ROWS / total))
-    step_uv, bits = _common_step(recordings)
+        checked = sample_blocks(signal, fs, _CHECKED_ROWS / total)
+        return signal[::every].copy(), sample_changes(signal, fs, every), checked
+
+    rows, changes, blocks = zip(*spread(sample, recordings), strict=True)
+    step_uv, bits = _common_step(spread(lambda each: step_and_bits(each.raw), recordings))
     sampled = np.concatenate(rows).astype(float)
     gain_shift = _gain_shift(sampled[:, used] / step_uv)
     levels_per_uv = 2**gain_shift / step_uv
@@ -104,40 +111,45 @@ def survey(
         section = artefacts.section(fs, len(used), step_uv, mains_hz=conditioning.mains_hz)
         chain = replace(chain, artefacts=section)
     grids = recordings[0].raw.grids
-    electrodes = learn_electrodes(np.concatenate(blocks) * levels_per_uv, used, fs, grids)
+    electrodes = learn_electrodes(np.concatenate(blocks) * levels_per_uv, used, fs, grids, spread)
     return Survey(
-        recordings, conditioning, chain, electrodes, sampled * levels_per_uv, levels_per_uv
+        recordings, conditioning, chain, electrodes, sampled * levels_per_uv, levels_per_uv, spread
     )
 
 
 def with_products(banks: Sequence[Bank], surveyed: Survey) -> tuple[Bank, ...]:
     """Each bank with the lag products of its whitened training signal, for adaptation."""
-    sums, n_samples = [np.zeros(()) for _ in banks], 0
-    for each in surveyed.recordings if banks else ():
+    if not banks:
+        return ()
+
+    def measure(each: Prepared) -> tuple[list[NDArray[np.float64]], int]:
         signal, count = plain_signal(each, surveyed.conditioning)
-        n_samples += count
-        for number, bank in enumerate(banks):
+        sums = []
+        for bank in banks:
             own, whitening = _whitening(bank, surveyed)
-            rows = (signal[:, own] @ whitening.astype(np.float32)).clip(-bank.limit, bank.limit)
-            products = lag_sums(rows, bank.filters.shape[1], bank.lag)
-            sums[number] = sums[number] + products.astype(float)
-    return tuple(
-        replace(bank, products=_regularised(total / n_samples, bank) + _evoked(bank, surveyed))
-        for bank, total in zip(banks, sums, strict=True)
-    )
+            rows = signal[:, own] @ whitening.astype(np.float32)
+            rows.clip(-bank.limit, bank.limit, out=rows)
+            sums.append(lag_products(rows, bank.filters.shape[1], bank.lag))
+        return sums, count
+
+    sums, counts = zip(*surveyed.spread(measure, surveyed.recordings), strict=True)
+    shapes = {(bank.filters.shape[1], bank.lag) for bank in banks}
+    evoked = {shape: stimulated_products(surveyed, *shape) for shape in shapes}
+    measured = []
+    for bank, own_sums in zip(banks, zip(*sums, strict=True), strict=True):
+        products = _regularised(np.sum(own_sums, axis=0) / sum(counts), bank)
+        # The filters were also solved against these.
+        if (stimulated := evoked[bank.filters.shape[1], bank.lag]) is not None:
+            own, whitening = _whitening(bank, surveyed)
+            products += whitening.T @ stimulated[:, own, own] @ whitening
+        measured.append(replace(bank, products=products))
+    return tuple(measured)
 
 
 def _whitening(bank: Bank, surveyed: Survey) -> tuple[slice, NDArray[np.float64]]:
     """The bank's channels, and the matrix that takes their microvolts to its whitened rows."""
     own = slice(bank.first_channel, bank.first_channel + len(bank.whitening))
     return own, bank.whitening.T * (surveyed.levels_per_uv / 2**bank.whitening_shift)
-
-
-def _evoked(bank: Bank, surveyed: Survey) -> NDArray[np.float64] | float:
-    """What the filters were also solved against."""
-    products = stimulated_products(surveyed, bank.filters.shape[1], bank.lag)
-    own, whitening = _whitening(bank, surveyed)
-    return 0.0 if products is None else whitening.T @ products[:, own, own] @ whitening
 
 
 def _regularised(products: NDArray[np.float64], bank: Bank) -> NDArray[np.float64]:
@@ -155,9 +167,8 @@ def _regularised(products: NDArray[np.float64], bank: Bank) -> NDArray[np.float6
     return products
 
 
-def _common_step(recordings: Sequence[Prepared]) -> tuple[float, int]:
+def _common_step(ranges: Sequence[tuple[float, int]]) -> tuple[float, int]:
     """The finest step that leaves room for the largest values of any recording, and the bits."""
-    ranges = [step_and_bits(each.raw) for each in recordings]
     steps = [step for step, _ in ranges]
     step = max(min(steps), max(steps) / 16)
     return step, 16 if all(bits == 16 and own < 1.01 * step for own, bits in ranges) else 24

@@ -120,6 +120,7 @@ def find_units(
 ) -> Pool:
     """Prepare each recording once, and decompose each task, unless units are `given`."""
     window = features.window(recordings[0].fs) if features else None
+    spread = partial(in_threads, jobs=workers.jobs)
     ready = group_ready(given, recordings)
     stretches, spans = (recordings, []) if ready else plan.seen(recordings)
     artefacts = options.artefacts
@@ -150,7 +151,7 @@ def find_units(
             progress("Solving the filters over all tasks", 0.0)
             moved = [tasks.moved(index, each, whole) for index, each in enumerate(joined)]
             with threadpool_limits(1):
-                joined = pool_units(moved, recordings[0], partial(whole.on_channels, 0))
+                joined = pool_units(moved, recordings[0], partial(whole.on_channels, 0), spread)
         found = [tasks.in_file(index, each, whole) for index, each in enumerate(joined)]
         filters = [
             replace(
@@ -161,7 +162,7 @@ def find_units(
     used = used_channels(found, filters)
     used[[channel for each in recordings for channel in each.file_bad_channels]] = False
     progress("Quantising", 0.0)
-    surveyed = survey(prepared, found[0].conditioning, used, window, artefacts)
     with threadpool_limits(1):
+        surveyed = survey(prepared, found[0].conditioning, used, window, artefacts, spread)
         filters = against_stimulation(filters, surveyed)
     return Pool(surveyed, tasks, found, filters, artefacts)

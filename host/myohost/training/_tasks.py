@@ -14,6 +14,7 @@ from typing import Any
 
 import joblib
 import numpy as np
+from joblib.externals.loky import get_reusable_executor
 from threadpoolctl import threadpool_limits
 
 import myoedge
@@ -59,9 +60,10 @@ class Tasks(Sequence[Recording]):
         edges = np.cumsum([0, *(span.stop - span.start for span in spans)])
         kind = np.result_type(*{self.recordings[span.recording].clean.emg.dtype for span in spans})
         joined = np.empty((edges[-1], len(channels)), kind)
+        columns = slice(channels[0], channels[-1] + 1) if all(np.diff(channels) == 1) else channels
         for span, start, stop in zip(spans, edges, edges[1:], strict=False):
             own = self.recordings[span.recording].clean
-            joined[start:stop] = own.emg[span.start : span.stop].take(channels, axis=1)
+            joined[start:stop] = own.emg[span.start : span.stop, columns]
             _close_seam(joined[:start], joined[start:stop], round(_SEAM_S * own.fs) + 1)
         return Recording(joined, own.fs)
 
@@ -203,10 +205,7 @@ def decompose_tasks(
     if scheduler is not None and missing:
         results = _on_dask(job, work, scheduler)
     elif n_processes > 1:
-        pool = joblib.Parallel(
-            n_processes, return_as="generator_unordered", batch_size=1, max_nbytes=None
-        )
-        results = pool(joblib.delayed(_numbered)(job, *item) for item in work)
+        results = _on_processes(job, work, n_processes)
     else:
         results = ((index, job(task, report)) for index, task in work)
     for index, decomposition in results:
@@ -219,6 +218,21 @@ def decompose_tasks(
 
 def _numbered(job: Job, index: int, task: Recording) -> tuple[int, Decomposition]:
     return index, job(task)
+
+
+def _on_processes(
+    job: Job, work: Iterable[tuple[int, Recording]], count: int
+) -> Iterator[tuple[int, Decomposition]]:
+    pool = joblib.Parallel(
+        count,
+        return_as="generator_unordered",
+        pre_dispatch=count + 1,
+        batch_size=1,
+        max_nbytes=None,
+    )
+    yield from pool(joblib.delayed(_numbered)(job, *item) for item in work)
+    # They would idle for minutes, on memory that the next steps need.
+    get_reusable_executor(reuse=True).shutdown()
 
 
 def _on_dask(

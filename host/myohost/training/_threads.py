@@ -1,25 +1,22 @@
 """The C core and NumPy release the interpreter's lock, so threads share their work out well."""
 
 from collections.abc import Callable, Sequence
-from typing import TypeVar
 
 import joblib
 
-from myohost._progress import Progress
+from myohost._progress import Progress, no_progress
+from myohost._spread import Item, Result
 from myohost.training._paging import page_out
 
 _MAX_THREADS = 4  # each holds a few copies of a recording
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 
 def in_threads(
     work: Callable[[Item], Result],
     items: Sequence[Item],
     jobs: int | None,
-    stage: str,
-    progress: Progress,
+    stage: str = "",
+    progress: Progress = no_progress,
 ) -> list[Result]:
     """The results come in the order of `items`."""
     n_threads = min(jobs or joblib.cpu_count(), _MAX_THREADS)

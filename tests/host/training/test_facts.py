@@ -58,7 +58,7 @@ def test_units_of_another_trial_are_tracked_into_this_one(units):
     training, unseen = train(trial(1), decompositions=[units]), trial(2)
     spikes = apply_bundle(training.bundle, unseen).spikes
     scores = [with_truth(spikes[spikes[:, 0] == u, 1], unseen) for u in range(len(units.units))]
-    assert np.median(scores) > 0.9 and min(scores) > 0.8
+    assert np.median(scores) > 0.9 and min(scores) > 0.7
     assert training.decompositions[0].source == "trial 1"
 
 

@@ -40,6 +40,7 @@ foreach(root firmware_bridge edge host)
       COMMAND ${Python_EXECUTABLE} -m cython -3 -I ${base} -I ${bridge} ${base}/${module} -o ${generated}
       DEPENDS ${base}/${module} ${declarations} ${shared})
     myo_add_extension(${target} ${name} ${package} ${generated})
+    target_include_directories(${target} PRIVATE ${base}/${package})
   endforeach()
 endforeach()
 

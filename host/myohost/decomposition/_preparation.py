@@ -35,7 +35,7 @@ def plan(
     _check_recording(recording)
     # Taps 1 ms apart still sample the 500 Hz band, and 16 of them span most of a MUAP.
     lag = max(round(recording.fs / 1000), 1) if lag is None else lag
-    if not (1 <= taps <= _MAX_TAPS and lag >= 1 and (taps - 1) * lag <= 0.1 * recording.fs):
+    if not (1 <= taps <= _MAX_TAPS and lag >= 1 and max(taps - 1, 1) * lag <= 0.1 * recording.fs):
         raise InputError(
             f"a filter needs 1 to {_MAX_TAPS} taps, a lag of 1 or more and a span of at most "
             f"100 ms; got {taps} taps with a lag of {lag} at {recording.fs:g} Hz."

@@ -68,6 +68,8 @@ class Session:
 def read_session(path: StrPath, **reading: Any) -> Session:
     """Read a session file and all that it lists.
 
+    The EMG is mapped from temporary files, which go when the recordings do.
+
     Args:
         path: The TOML file. docs/training.md gives its keys.
         **reading: Options of `read_recording`, for recordings that do not set them.

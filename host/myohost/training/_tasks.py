@@ -3,7 +3,7 @@
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import CancelledError
+from concurrent.futures import FIRST_COMPLETED, CancelledError, wait
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cache
@@ -14,7 +14,7 @@ from typing import Any
 
 import joblib
 import numpy as np
-from joblib.externals.loky import get_reusable_executor
+from joblib.externals.loky import ProcessPoolExecutor
 from threadpoolctl import threadpool_limits
 
 import myoedge
@@ -223,16 +223,17 @@ def _numbered(job: Job, index: int, task: Recording) -> tuple[int, Decomposition
 def _on_processes(
     job: Job, work: Iterable[tuple[int, Recording]], count: int
 ) -> Iterator[tuple[int, Decomposition]]:
-    pool = joblib.Parallel(
-        count,
-        return_as="generator_unordered",
-        pre_dispatch=count + 1,
-        batch_size=1,
-        max_nbytes=None,
-    )
-    yield from pool(joblib.delayed(_numbered)(job, *item) for item in work)
-    # They would idle for minutes, on memory that the next steps need.
-    get_reusable_executor(reuse=True).shutdown()
+    # Joblib's shared pool would idle for minutes, on memory that the next steps need.
+    pool = ProcessPoolExecutor(count)
+    try:
+        futures = (pool.submit(_numbered, job, *item) for item in work)
+        running = set(islice(futures, count + 1))
+        while running:
+            finished, running = wait(running, return_when=FIRST_COMPLETED)
+            running.update(islice(futures, len(finished)))
+            yield from (future.result() for future in finished)
+    finally:
+        pool.shutdown(kill_workers=True)
 
 
 def _on_dask(

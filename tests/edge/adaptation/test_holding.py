@@ -22,7 +22,7 @@ def at_rest(duration_s):
 @pytest.mark.parametrize(
     ("change", "least", "gain"),
     [
-        ("nothing", 0.98, 0),
+        ("nothing", 0.98, -0.01),  # one wrong discharge costs a unit over 0.01
         ("gain drift", 0.95, 0),
         ("neighbour", 0.8, 0.1),
         ("effort doubles", 0.8, 0.1),

@@ -53,7 +53,11 @@ def test_it_returns_to_the_trained_filters(bundle, counts):
     )
     assert spikes_of(adaptation, counts) != spikes_of(plain, counts)
     adaptation.restore()
-    assert spikes_of(adaptation, counts)[30:] == spikes_of(plain, counts)[30:]
+    settled = len(counts) + bundle.fs / 4
+    restored, trained = (
+        [s for s in spikes_of(d, counts) if s[1] > settled] for d in (adaptation, plain)
+    )
+    assert restored == trained != []
 
 
 def test_a_frozen_bundle_is_refused_and_is_otherwise_the_same(bundle, counts):

@@ -123,6 +123,7 @@ def test_a_higher_bar_rejects_with_the_reason(muscle, found):
         ({"rounds": 0}, "rounds"),
         ({"taps": 0}, "taps"),
         ({"lag": 500}, "100 ms"),
+        ({"taps": 1, "lag": 500}, "100 ms"),
         ({"bad_channels": [16]}, "0 to 15"),
         ({"conditioning": Conditioning(1000.0)}, "1000 Hz"),
     ],

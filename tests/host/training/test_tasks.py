@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+import joblib
 import numpy as np
 import pytest
 
@@ -71,6 +72,15 @@ def test_pieces_are_joined_without_a_step():
 def test_local_processes_give_the_same_bundle(wrist, trained, decomposed):
     assert train(wrist, jobs=2).bundle.data == trained.bundle.data
     assert not decomposed
+
+
+def test_local_processes_leave_the_callers_own_pool_running():
+    with joblib.Parallel(2) as pool:
+        assert pool(joblib.delayed(abs)(n) for n in (-1, -2)) == [1, 2]
+        assert dict(_tasks._on_processes(abs, enumerate(range(-5, 0)), 2)) == {
+            n: 5 - n for n in range(5)
+        }
+        assert pool(joblib.delayed(abs)(n) for n in (-3, -4)) == [3, 4]
 
 
 def loopback_cluster(n_workers):

@@ -19,7 +19,7 @@ from myohost.recording import Recording
 _SHARE = 0.62  # of a unit's height, about where the board's threshold lies
 _MIN_SIL = 0.9
 _NOISE_PEAKS_A_DISCHARGE = 6
-_TRAINS_AT_ONCE = 9
+_TRAINS_AT_ONCE = 6  # each holds several sources of the whole length
 
 
 def pool_units(

@@ -1,7 +1,7 @@
-"""How `myoedge stop` and `myoedge arm` reach a run: two Unix sockets for each run.
+"""How `myoedge stop` and `myoedge arm` reach a run, and how it is watched: a Unix socket each.
 
 Connecting is the whole request, so there is nothing to parse. The answer is one line. Any local
-user may stop a run; only its owner may arm it.
+user may stop or watch a run; only its owner may arm it.
 """
 
 import errno
@@ -14,7 +14,9 @@ from pathlib import Path
 from myobridge.errors import InputError, MyoError
 from myoedge._early_stop import VARIABLE, find_sockets, own_folder
 
+LONGEST_ANSWER = 4096
 _ANSWER_S = 5.0
+_MODES = {"stop": 0o666, "arm": 0o600, "watch": 0o666}
 
 
 class Request:
@@ -37,16 +39,16 @@ class Request:
 class RunSockets:
     """The run's end. No call blocks."""
 
-    def __init__(self) -> None:
+    def __init__(self, *kinds: str) -> None:
         folder = Path(own_folder())
         name = f"{os.getpid()}-{os.urandom(2).hex()}"
-        self._paths = {kind: folder / f"{name}.{kind}" for kind in ("stop", "arm")}
+        self._paths = {kind: folder / f"{name}.{kind}" for kind in kinds or ("stop", "arm")}
         self._sockets = {kind: socket.socket(socket.AF_UNIX) for kind in self._paths}
         try:
             _prepare(folder)
-            for kind, mode in (("stop", 0o666), ("arm", 0o600)):
+            for kind in self._paths:
                 self._sockets[kind].bind(str(self._paths[kind]))
-                self._paths[kind].chmod(mode)
+                self._paths[kind].chmod(_MODES[kind])
                 self._sockets[kind].listen()
                 self._sockets[kind].setblocking(False)
         except OSError as error:
@@ -59,6 +61,9 @@ class RunSockets:
     @property
     def reachable(self) -> bool:
         return self._paths["stop"].exists()
+
+    def listener(self, kind: str) -> socket.socket:
+        return self._sockets[kind]
 
     def requests(self, kind: str) -> list[Request]:
         listener = self._sockets[kind]
@@ -78,7 +83,7 @@ def _prepare(folder: Path) -> None:
         folder.chmod(0o755)
     if folder.lstat().st_uid != os.getuid():
         raise PermissionError(errno.EACCES, "it belongs to another user")
-    for _, path in [*find_sockets("stop"), *find_sockets("arm")]:
+    for _, path in (found for kind in _MODES for found in find_sockets(kind)):
         if Path(path).parent == folder and not _listening(path):
             Path(path).unlink(missing_ok=True)
 
@@ -93,21 +98,27 @@ def _runs(kind: str) -> list[tuple[int, str]]:
     return [(pid, path) for pid, path in find_sockets(kind) if _listening(path)]
 
 
-def _ask(paths: list[str]) -> list[str | None]:
+def _ask(paths: list[str], timeout_s: float = _ANSWER_S) -> list[str | None]:
     """Every request is made before any answer is awaited, so a frozen run delays no other."""
     with ExitStack() as stack:
         connections = [stack.enter_context(socket.socket(socket.AF_UNIX)) for _ in paths]
         for connection, path in zip(connections, paths, strict=True):
-            connection.settimeout(_ANSWER_S)
+            connection.settimeout(timeout_s)
             connection.connect_ex(path)
         return [_answer(connection) for connection in connections]
 
 
 def _answer(connection: socket.socket) -> str | None:
     try:
-        return connection.recv(4096).decode(errors="replace").strip() or None
+        return connection.recv(LONGEST_ANSWER).decode(errors="replace").strip() or None
     except OSError:
         return None
+
+
+def ask_all(kind: str, timeout_s: float = _ANSWER_S) -> list[tuple[int, str | None]]:
+    runs = _runs(kind)
+    answers = _ask([path for _, path in runs], timeout_s)
+    return [(pid, answer) for (pid, _), answer in zip(runs, answers, strict=True)]
 
 
 def stop_all() -> list[tuple[int, str | None]]:
@@ -116,9 +127,7 @@ def stop_all() -> list[tuple[int, str | None]]:
     Returns each run's process id and answer. None means that the run did not confirm. If it is
     only frozen, it sends no pulse, and finds the request when it wakes.
     """
-    runs = _runs("stop")
-    answers = _ask([path for _, path in runs])
-    return [(pid, answer) for (pid, _), answer in zip(runs, answers, strict=True)]
+    return ask_all("stop")
 
 
 def rearm(*, pid: int | None = None) -> str:

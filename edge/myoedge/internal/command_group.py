@@ -22,6 +22,7 @@ _EXTRA_OF_MODULE = {
     **dict.fromkeys(["matplotlib", "jinja2", "rich", "joblib", "PIL"], "host"),
     **dict.fromkeys(["mne", "pyriemann"], "eeg"),
     **dict.fromkeys(["dask", "distributed"], "cluster"),
+    **dict.fromkeys(["tornado", "bokeh"], "console"),
     "pylsl": "lsl",
     "gpiod": "gpio",
 }

@@ -1,4 +1,4 @@
-"""In words: why the core withholds a window, and which electrodes it has flagged."""
+"""In words: what was decoded, why the core withholds a window, and which electrodes it has flagged."""
 
 from typing import Any
 
@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myoedge._format import CHANNEL_FLAGS
+from myoedge.bundle import Bundle
 
 WITHHELD = {
     "muscle": "Let the other muscle relax, or keep moving while adaptive filters learn it",
@@ -16,6 +17,14 @@ WITHHELD = {
     "electrodes": "More have failed than can be repaired; attach the grid again",
 }
 """The `Decoded.reasons` of a window that is unlike the training signal, each with its remedy."""
+
+
+def name_intent(bundle: Bundle, outputs: NDArray[Any]) -> str:
+    """One window's outputs, as "open" or "grip 0.42"."""
+    if bundle.is_classifier:
+        return bundle.class_names[int(outputs[0])]
+    pairs = zip(bundle.output_names, outputs, strict=True)
+    return ", ".join(f"{name} {value:.2f}" for name, value in pairs)
 
 
 def explain_interference(cause: str) -> str:

@@ -27,6 +27,7 @@ from myoedge.live._outlets import Outlets
 from myoedge.live._summary import RunSummary
 from myoedge.live._tally import Tally
 from myoedge.live._view import showing
+from myoedge.live._watch import watchable
 
 if TYPE_CHECKING:
     from myoedge.stimulation import Rig, Stimulation
@@ -117,6 +118,7 @@ def run(
         supplier = _supplier(bundle, path, tally, patient, live=live) if adapts else None
         patient.enter_context(showing(tally, bundle, show))
         if live:
+            patient.enter_context(watchable(tally, bundle, digest))
             urgent.enter_context(stop_on_signals(feed.stop))
         stimulation = _start_stimulation(rig, bundle, arm, tally, urgent) if rig else None
         patient.enter_context(_requiring_log(stimulation))

@@ -6,7 +6,7 @@ from collections import Counter, defaultdict, deque
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,6 +15,9 @@ from myobridge.amplifiers import Source, Stream
 from myoedge.internal.reasons import WITHHELD, explain_interference, flagged_channels, name_channels
 from myoedge.live._block_path import Counters
 from myoedge.live._summary import Fault, RunSummary
+
+if TYPE_CHECKING:
+    from myoedge.stimulation import Status
 
 _MOST_FAULTS = 1000
 _MERGE_FAULTS_S = 1.0
@@ -47,7 +50,7 @@ class Tally(Counters):
         self.samples: Counter[str] = Counter()  # by kind of fault
         self.events: Counter[str] = Counter()
         self.files: dict[str, str] = {}
-        self.stimulation: Callable[[], object] | None = None
+        self.stimulation: Callable[[], Status] | None = None
         self.notices: deque[str] = deque(maxlen=200)
         self._started = datetime.now().astimezone().isoformat(timespec="seconds")
         self._started_s = time.monotonic()

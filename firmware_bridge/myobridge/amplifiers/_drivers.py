@@ -10,6 +10,7 @@ from myobridge.amplifiers._link_source import LinkSource
 from myobridge.amplifiers._lsl_sender import LslSender
 from myobridge.amplifiers._lsl_source import LslSource
 from myobridge.amplifiers._otb import OtbSender, OtbSource
+from myobridge.amplifiers._relay import RelayedSource, split_relayed
 from myobridge.amplifiers._sender import Sender
 from myobridge.amplifiers._source import Source, Stream
 from myobridge.errors import InputError
@@ -53,6 +54,14 @@ def open_source(wire: str, *, uv_per_count: float | None = None) -> Source:
     Raises:
         InputError: The driver, its address or an option is wrong.
     """
+    if (parsed := Wire.parse(wire)).driver == "ssh":
+        if not (remote := split_relayed(parsed)[1]):
+            raise InputError(
+                f"{wire!r} names no amplifier. Write ssh:HOST:WIRE, such as "
+                "ssh:pi:serial:/dev/ttyUSB0."
+            )
+        _look_up(remote, receiving=True)
+        return RelayedSource(parsed, uv_per_count)
     parsed, driver = _look_up(wire, receiving=True)
     return driver.source(parsed, uv_per_count)
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from myobridge._link import Frame, FrameDecoder
-from myobridge._ports import Absent, Disconnected, SerialPort
+from myobridge._ports import Absent, Disconnected, Port, SerialPort
 from myobridge._wire import Wire
 from myobridge.amplifiers import _link_messages as messages
 from myobridge.amplifiers._receiver import Receiver
@@ -23,7 +23,7 @@ class LinkSource(Receiver):
     def __init__(self, wire: Wire, uv_per_count: float | None) -> None:
         super().__init__(wire)
         self._baud = round(wire.positive("baud") or DEFAULT_BAUD)
-        self._port: SerialPort | None = None
+        self._port: Port | None = None
         self._detach()
 
     def _detach(self) -> None:
@@ -37,9 +37,12 @@ class LinkSource(Receiver):
         self._heard_bytes = self._heard_frames = False
         self._hello_due_s = self._arrival_s = 0.0
 
+    def _open(self) -> Port:
+        return SerialPort(self._wire.address, self._baud, write_timeout_s=0.5)
+
     def _attach(self, timeout_s: float) -> Stream:
         if self._port is None:
-            self._port = SerialPort(self._wire.address, self._baud, write_timeout_s=0.5)
+            self._port = self._open()
         frames = self._listen(timeout_s)
         for index, frame in enumerate(frames):
             if frame.kind == messages.DESCRIPTION:
@@ -55,7 +58,7 @@ class LinkSource(Receiver):
                 "the link. Check its firmware against docs/link.md, or update myoedge."
             )
         self._columns = self._wire.columns(stream.n_channels)
-        if ON_LINUX and self._port:
+        if ON_LINUX and isinstance(self._port, SerialPort):
             self._tap = LinkTap(self._port.fileno(), self._columns, stream, frame.payload)
         return replace(stream, n_channels=len(self._columns))
 

@@ -1,5 +1,6 @@
-"""What the run loop uses of this package, beyond its public names."""
+"""What the board uses of this package, beyond its public names."""
 
 from myobridge.amplifiers._receiver import tap_of
+from myobridge.amplifiers._relay import relay
 
-__all__ = ["tap_of"]
+__all__ = ["relay", "tap_of"]

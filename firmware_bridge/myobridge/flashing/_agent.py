@@ -1,6 +1,7 @@
 """The board's end: gather a bundle in memory, and hand it to the store only when it is whole."""
 
 import hashlib
+import json
 import struct
 import time
 from contextlib import closing, suppress
@@ -8,13 +9,16 @@ from typing import Protocol
 
 from myobridge._link import MAX_PAYLOAD, FrameDecoder, encode_frame
 from myobridge._ports import Disconnected, Port
+from myobridge._ssh import StandardStreams
 from myobridge.errors import InputError, MyoError
 from myobridge.flashing import _messages as messages
-from myobridge.flashing._lines import SerialLine, StandardStreams
+from myobridge.flashing._lines import SerialLine
 from myobridge.flashing._messages import Operation, Outcome
+from myobridge.flashing._runs import Runs, pack_runs
 from myobridge.flashing._status import Status, pack_status
 
 _POLL_S = 0.5
+_ROOM = MAX_PAYLOAD - messages.HEAD.size
 
 
 class Target(Protocol):
@@ -30,18 +34,19 @@ class Target(Protocol):
         """Make the stored bundle with this hexadecimal `sha256` active, and return the status."""
 
 
-def serve(target: Target, link: str) -> None:
+def serve(target: Target, link: str, *, runs: Runs | None = None) -> None:
     """Be the agent: answer `myohost flash`.
 
     Args:
         target: Where bundles go, such as a `myoedge.store.Store`.
         link: "stdio", served until its input ends, or "serial:PATH", served for ever. If the port
             goes away, the agent waits for it.
+        runs: Lets the laptop watch the runs on this board, and stop their stimulation.
 
     Raises:
         InputError: `link` is neither, or the port is not there at the start.
     """
-    agent = Agent(target)
+    agent = Agent(target, runs)
     if link == "stdio":
         return _answer_until_disconnected(agent, StandardStreams())
     if not link.startswith("serial:"):
@@ -63,8 +68,8 @@ def _answer_until_disconnected(agent: "Agent", port: Port) -> None:
 class Agent:
     """The protocol without a wire: bytes in, bytes out."""
 
-    def __init__(self, target: Target) -> None:
-        self._target = target
+    def __init__(self, target: Target, runs: Runs | None = None) -> None:
+        self._target, self._runs = target, runs
         self._decoder = FrameDecoder()
         self._size, self._digest, self._name = 0, b"", ""
         self._data = bytearray()
@@ -78,13 +83,12 @@ class Agent:
 
     def _reply(self, request: bytes) -> bytes:
         version, operation, number = messages.HEAD.unpack_from(request)
-        room = MAX_PAYLOAD - messages.HEAD.size
         try:
             outcome, body = self._perform(version, operation, request[messages.HEAD.size :])
         except InputError as error:
-            outcome, body = Outcome.REFUSED, messages.clip(str(error), room)
+            outcome, body = Outcome.REFUSED, messages.clip(str(error), _ROOM)
         except (MyoError, OSError, struct.error) as error:
-            outcome, body = Outcome.FAILED, messages.clip(str(error), room)
+            outcome, body = Outcome.FAILED, messages.clip(str(error), _ROOM)
         return messages.HEAD.pack(messages.VERSION, outcome, number) + body
 
     def _perform(self, version: int, operation: int, body: bytes) -> tuple[Outcome, bytes]:
@@ -98,7 +102,14 @@ class Agent:
             return self._commit(body)
         if operation == Operation.ACTIVATE:
             return Outcome.DONE, pack_status(self._target.activate(body.hex()))
-        return Outcome.DONE, pack_status(self._target.status())
+        if operation == Operation.STATUS:
+            return Outcome.DONE, pack_status(self._target.status())
+        if self._runs is None:
+            raise MyoError("this agent has no access to runs.")
+        if operation == Operation.RUNS:
+            return Outcome.DONE, pack_runs(self._runs.watch(), _ROOM)
+        confirmed = {pid: answer is not None for pid, answer in self._runs.stop()}
+        return Outcome.DONE, json.dumps(list(confirmed.items())).encode()
 
     def _begin(self, body: bytes) -> tuple[Outcome, bytes]:
         size, digest = messages.BEGIN.unpack_from(body)

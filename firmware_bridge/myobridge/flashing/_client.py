@@ -1,6 +1,7 @@
 """The laptop's end: one request at a time, repeated until it is answered."""
 
 import hashlib
+import json
 import secrets
 import time
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ from myobridge.errors import InputError, MyoError
 from myobridge.flashing import _messages as messages
 from myobridge.flashing._lines import Line, open_board_line
 from myobridge.flashing._messages import Operation, Outcome
+from myobridge.flashing._runs import Run, unpack_runs
 from myobridge.flashing._status import Status, unpack_status
 
 _LARGEST_PIECE = 1024
@@ -49,7 +51,7 @@ def connect(
 class Board:
     """A board's agent. Get one from `connect`, which supplies `line` and `timeout_s`.
 
-    Each call returns the store's status, and raises `MyoError` if the board stays silent.
+    Each call raises `MyoError` if the board stays silent.
 
     Attributes:
         retries: How many requests were sent again.
@@ -110,6 +112,18 @@ class Board:
             )
         digest = bytes.fromhex(slot.sha256)
         return unpack_status(self._ask(Operation.ACTIVATE, lambda: digest))
+
+    def runs(self) -> list[Run]:
+        """What each live run on the board is doing."""
+        return unpack_runs(self._ask(Operation.RUNS, lambda: b""))
+
+    def stop(self) -> dict[int, bool]:
+        """Do as `myoedge stop` does there. It may be called from `flash`'s `progress` too.
+
+        Returns:
+            For the process id of each run with a rig, whether it confirmed.
+        """
+        return dict(json.loads(self._ask(Operation.STOP, lambda: b"")))
 
     def _transfer(self, data: bytes, name: str, progress: Callable[[str, float], None]) -> Status:
         digest = hashlib.sha256(data).digest()

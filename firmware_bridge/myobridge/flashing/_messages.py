@@ -22,6 +22,8 @@ class Operation(IntEnum):
     DATA = 3
     COMMIT = 4
     ACTIVATE = 5
+    RUNS = 6
+    STOP = 7
 
 
 class Outcome(IntEnum):

@@ -58,10 +58,10 @@ def pack_status(status: Status) -> bytes:
 
 def unpack_status(body: bytes) -> Status:
     """Keys that a newer agent adds are ignored."""
-    values = _known(Status, json.loads(body))
-    values["slots"] = tuple(Slot(**_known(Slot, slot)) for slot in values["slots"])
+    values = known_fields(Status, json.loads(body))
+    values["slots"] = tuple(Slot(**known_fields(Slot, slot)) for slot in values["slots"])
     return Status(**values)
 
 
-def _known(kind: Any, values: dict[str, Any]) -> dict[str, Any]:
+def known_fields(kind: Any, values: dict[str, Any]) -> dict[str, Any]:
     return {field.name: values[field.name] for field in fields(kind) if field.name in values}

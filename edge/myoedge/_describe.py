@@ -40,6 +40,7 @@ def describe(bundle: Bundle) -> dict[str, Any]:
         "unfit": bundle.unfit,
         "outputs": list(bundle.output_names),
         "is_classifier": bundle.is_classifier,
+        "class_names": {str(label): name for label, name in bundle.class_names.items()},
         "macs_per_second": bundle.macs_per_second,
         "memory_bytes": bundle.memory_bytes,
         "sections": [
@@ -51,7 +52,8 @@ def describe(bundle: Bundle) -> dict[str, Any]:
 
 
 def format_description(facts: dict[str, Any]) -> str:
-    kind = "classifier" if facts["is_classifier"] else f"regressor: {', '.join(facts['outputs'])}"
+    kind = "classifier: " if facts["is_classifier"] else "regressor: "
+    kind += ", ".join(facts["class_names"].values() or facts["outputs"])
     blanking = "blanked" if facts["removes_artefacts"] else "not removed"
     lines = [
         ("File", "format {format_version}, {bytes} bytes, SHA-256 {sha256:.12}".format(**facts)),

@@ -16,7 +16,7 @@ from myoedge.internal.chain import Chain, decode, encode
 __all__ = ["Bundle"]
 
 _LEAST_TEST_SAMPLES = 1024
-_ABOUT_THE_DECODER = ("output_names", "output_scales", "output_rest", "verdict")
+_ABOUT_THE_DECODER = ("output_names", "output_scales", "output_rest", "class_names", "verdict")
 
 
 class Bundle:
@@ -131,6 +131,13 @@ class Bundle:
     def classes(self) -> tuple[int, ...]:
         """What a classifier can put out, in rising order; 0 is rest. Empty for any other bundle."""
         return self._facts.classes
+
+    @property
+    def class_names(self) -> dict[int, str]:
+        """The name of each of `classes`. One that was given none is "rest", or its number."""
+        given = self.metadata.get("class_names")
+        given = given if isinstance(given, dict) else {}
+        return {label: str(given.get(str(label)) or label or "rest") for label in self.classes}
 
     @property
     def output_names(self) -> tuple[str, ...]:

@@ -68,6 +68,7 @@ class Panel:
     def __init__(self, tally: Tally, bundle: Bundle | None) -> None:
         self._tally, self._bundle = tally, bundle
         self._output_names = bundle.output_names if bundle else ()
+        self._class_names = bundle.class_names if bundle else {}
         self._output_scales = bundle.output_scales if bundle else ()
         self._output_rest = bundle.output_rest if bundle else ()
         self._history: deque[tuple[int, list[int]]] = deque(maxlen=_RATE_FRAMES)
@@ -122,7 +123,9 @@ class Panel:
         if self._tally.state != "running":
             return ["no data"]
         if self._bundle.is_classifier:
-            return [f"class {values[0]:.0f}"]
+            label = int(values[0])
+            name = self._class_names.get(label, str(label) if label else "rest")
+            return [f"class {label}" if name == str(label) else f"{name} (class {label})"]
         width = min(max(map(len, self._output_names)), 24)
         return [
             f"{name:{width}.{width}} {value:9.3g} |{_bar(value - rest, scale)}|"

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from myobridge.stimulators.internal import Driver, Pulse, StimulatorFault
 from myoedge.stimulation._control import Control
-from myoedge.stimulation._rig import Rig
+from myoedge.stimulation._rig import Rig, label_of
 from myoedge.stimulation._status import EXPLANATIONS, Status
 
 STREAM_CAUSES = ("stale", "loss", "electrodes", "interference", "decoder", "overrun")
@@ -45,6 +45,7 @@ class Arming:
         self._switching_on_s: float | None = None
         self._port_fault: str | None = None
         self._resting = control.resting
+        self._labels = tuple(label_of(channel.index, channel.name) for channel in rig.channels)
 
     def start(self, driver: Driver | None, objection: str | None) -> None:
         self._driver = driver
@@ -66,7 +67,7 @@ class Arming:
             cause = self._control.health(now_s)
             cause = None if cause == "overrun" else cause  # the loop has yet to take a turn
             detail = self._explain(cause) or "checking the stream"
-        return Status(self.state, cause, detail, self._control.currents_ma)
+        return Status(self.state, cause, detail, self._control.currents_ma, channels=self._labels)
 
     def step(self) -> None:
         """Take in stops and the device's answers, then send whatever the governor allows."""

@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from myobridge.errors import InputError
 from myoedge._core import Pipeline
 from myoedge.bundle import Bundle
 from myoedge.stimulation._control import LONGEST_HOP_S, Control
 from myoedge.stimulation._rig import Rig
+from myoedge.stimulation._wiring import wire
 
 _SILENCE_UV = (0.5, 1.0, 2.0, 4.0)  # RMS: an amplifier's own noise
 _SILENCE_S = 1.0
@@ -44,14 +46,20 @@ def cautions(bundle: Bundle, rig: Rig | None = None) -> list[str]:
             f"{bundle.name} has a hop of {1e3 * hop_s:.0f} ms, too long for the governor, which "
             f"will latch. Train again with a --hop-ms of {1e3 * LONGEST_HOP_S:.0f} or less."
         )
-    if rig is not None and bundle.is_classifier:
-        named = {label for channel in rig.channels for label in channel.outputs}
-        if missing := sorted(named - {0, *bundle.classes}):
-            found.append(
-                f"{rig.name} names class {_listed(missing)}, which {bundle.name} lacks: it has "
-                f"{_listed(list(bundle.classes))}. Correct `output`, or use the rig's own bundle."
-            )
-    return found
+    return found if rig is None else found + _misfits(bundle, rig)
+
+
+def _misfits(bundle: Bundle, rig: Rig) -> list[str]:
+    try:
+        named = {int(label) for channel in wire(rig, bundle).channels for label in channel.outputs}
+    except InputError as refusal:
+        return [str(refusal)]
+    if not bundle.is_classifier or not (missing := sorted(named - {*bundle.classes})):
+        return []
+    return [
+        f"{rig.name} names class {_listed(missing)}, which {bundle.name} lacks: it has "
+        f"{_listed(list(bundle.classes))}. Correct `output`, or use the rig's own bundle."
+    ]
 
 
 def objection(bundle: Bundle, rig: Rig, control: Control) -> str | None:

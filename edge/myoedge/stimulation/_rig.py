@@ -11,7 +11,7 @@ from myobridge.stimulators.internal import DRIVERS, Driver
 from myoedge.internal.atomic import StrPath
 from myoedge.internal.text_files import check_table, parse_toml, path_in, read_toml
 
-_VERSION = 1
+_VERSION = 2
 _MAX_RMS_MA_PER_CM2 = 2.0
 _MAX_PATTERNS = 8
 
@@ -23,6 +23,7 @@ class RigChannel:
     Attributes:
         index: The stimulator's channel, from 0.
         outputs: The key `output`: a regressor's one output, from 0, or up to 8 classes, from 1.
+            Each is a number, or its name in the bundle.
         pulse_us: The width of each phase.
         min_ma: The motor threshold, at which each train starts.
         max_ma: Never exceeded.
@@ -35,10 +36,11 @@ class RigChannel:
         direction: 1, or -1 to follow the negative side of a regressor's output.
         on, off, full: Where a regressor's output starts a train, ends it and asks for `max_ma`, as
             fractions of its full scale, from rest.
+        name: What displays and reports call the channel, such as its muscle.
     """
 
     index: int
-    outputs: tuple[int, ...]
+    outputs: tuple[int | str, ...]
     pulse_us: int
     min_ma: float
     max_ma: float
@@ -52,6 +54,7 @@ class RigChannel:
     on: float = 0.1
     off: float = 0.05
     full: float = 1
+    name: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -84,13 +87,25 @@ class Rig:
     def __post_init__(self) -> None:
         _check_rig(self)
         for position, channel in enumerate(self.channels):
-            _check_channel(self, channel, _place(self.name, position))
+            _check_channel(self, channel, place_of(self.name, position))
         indices = [channel.index for channel in self.channels]
         if len(set(indices)) < len(indices):
             raise InputError(
                 f"{self.name}: index = {max(indices, key=indices.count)} is in two [[channel]] "
                 "tables. Keep one; for several classes write output = [1, 2]."
             )
+
+
+# Fields whose key in the file has another name.
+_KEYS: dict[type, dict[str, str]] = {
+    Rig: {"channels": "channel", "name": "version"},
+    RigChannel: {"outputs": "output", "levels": "level"},
+}
+
+
+def label_of(index: int, name: str | None) -> str:
+    """What people see of a channel: "0", or "0 extensors"."""
+    return f"{index} {name}" if name else str(index)
 
 
 def model_of(rig: Rig) -> type[Driver]:
@@ -127,48 +142,17 @@ def _rig_of(table: dict[str, Any], name: str) -> Rig:
     tables = table.pop("channel")
     if not isinstance(tables, list) or not all(isinstance(entry, dict) for entry in tables):
         raise InputError(f"{name}: begin each channel with [[channel]], in double brackets.")
-    channels = tuple(_channel(entry, _place(name, i)) for i, entry in enumerate(tables))
+    channels = tuple(_channel(entry, place_of(name, i)) for i, entry in enumerate(tables))
     return Rig(**table, channels=channels, name=name)
 
 
-def check_decoder(rig: Rig, n_outputs: int, is_classifier: bool) -> None:
-    """Refuse a rig that was written for another kind of decoder."""
-    if n_outputs == 0:
-        raise InputError(f"{rig.name}: the bundle has no decoder to drive it. Train one first.")
-    for position, channel in enumerate(rig.channels):
-        place = _place(rig.name, position)
-        if is_classifier:
-            if 0 in channel.outputs:
-                raise InputError(
-                    f"{place}: the bundle is a classifier, so output = 0 would stimulate at rest. "
-                    "Give the class that should drive the channel, from 1."
-                )
-            keys = ("direction", "on", "off", "full")
-            if any(getattr(channel, key) != getattr(RigChannel, key) for key in keys):
-                raise InputError(
-                    f"{place}: direction, on, off and full are for regressors, and the bundle is "
-                    "a classifier. Remove them, or use the bundle that the rig was written for."
-                )
-        elif channel.levels != (1,):
-            raise InputError(
-                f"{place}: level and lists of outputs are for classifiers, and the bundle is a "
-                "regressor. Remove them, or use the bundle that the rig was written for."
-            )
-        elif channel.outputs[0] >= n_outputs:
-            raise InputError(
-                f"{place}: output = {channel.outputs[0]}, but the bundle has {n_outputs} "
-                f"output(s). Choose from 0 to {n_outputs - 1}."
-            )
-
-
-def _place(name: str, position: int) -> str:
+def place_of(name: str, position: int) -> str:
     return f"{name}, [[channel]] number {position + 1}"
 
 
 def _keys(kind: type[Rig] | type[RigChannel]) -> dict[str, bool]:
     """The file's keys for a table, and whether each is required."""
-    renamed = {"outputs": "output", "levels": "level", "channels": "channel", "name": "version"}
-    return {renamed.get(f.name, f.name): f.default is MISSING for f in fields(kind)}
+    return {_KEYS[kind].get(f.name, f.name): f.default is MISSING for f in fields(kind)}
 
 
 def _check_keys(table: dict[str, Any], kind: type[Rig] | type[RigChannel], place: str) -> None:
@@ -197,11 +181,14 @@ def _check_number(
     check_range(f"{place}: {key}", value, low, high)
 
 
+def _check_text(place: str, key: str, value: Any) -> None:
+    if value is not None and not (isinstance(value, str) and value and value.isprintable()):
+        raise InputError(f"{place}: {key} = {value!r}. Give a text in quotes.")
+
+
 def _check_rig(rig: Rig) -> None:
     for key in ("stimulator", "stop_gpio", "log"):
-        value = getattr(rig, key)
-        if value is not None and not (isinstance(value, str) and value and value.isprintable()):
-            raise InputError(f"{rig.name}: {key} = {value!r}. Give a text in quotes.")
+        _check_text(rig.name, key, getattr(rig, key))
     driver, _, port = rig.stimulator.partition(":")
     if driver not in DRIVERS or not port:
         raise InputError(
@@ -235,13 +222,17 @@ def _check_channel(rig: Rig, channel: RigChannel, place: str) -> None:
         raise InputError(f"{place}: direction = {channel.direction!r}. Give 1 or -1.")
     if channel.electrode_cm2 is not None:
         within("electrode_cm2", 0.01, 1000)
+    _check_text(place, "name", channel.name)
     _check_patterns(channel, place)
     _check_dose(channel, rig.rate_hz, place)
 
 
 def _check_patterns(channel: RigChannel, place: str) -> None:
     for output in channel.outputs:
-        _check_number(place, "output", output, 0, 32767, whole=True)
+        if isinstance(output, str):
+            _check_text(place, "output", output)
+        else:
+            _check_number(place, "output", output, 0, 32767, whole=True)
     for level in channel.levels:
         _check_number(place, "level", level, 0, 1)
     count = len(channel.outputs)

@@ -34,6 +34,7 @@ class Status:
         detail: The same in words.
         currents_ma: Of each running train, in the rig's order of channels.
         ended: The session is over and the device is off; `state` is the last it had.
+        channels: The label of each of `currents_ma`, such as "0" or "0 extensors".
     """
 
     state: str
@@ -41,6 +42,7 @@ class Status:
     detail: str = ""
     currents_ma: tuple[float, ...] = ()
     ended: bool = False
+    channels: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         if self.state in ("latched", "disarmed"):
@@ -52,7 +54,10 @@ class Status:
             return text + ("" if self.ended else "; `myoedge arm` re-arms")
         if self.ended:
             return "off; armed until the end" if self.state == "armed" else "off; never armed"
-        currents = " ".join(f"{current:g}" for current in self.currents_ma) + " mA"
+        labels = [f"{label}: " for label in self.channels] or [""] * len(self.currents_ma)
+        currents = ", ".join(
+            f"{label}{ma:g} mA" for label, ma in zip(labels, self.currents_ma, strict=False)
+        )
         if self.state == "armed":
             return f"armed: {currents}"
         if self.state == "waiting":

@@ -33,9 +33,10 @@ from myoedge.stimulation._fitness import cautions, objection
 from myoedge.stimulation._log import VERSION, LogWriter
 from myoedge.stimulation._operator import Operator
 from myoedge.stimulation._restart import LatchFile
-from myoedge.stimulation._rig import Rig, check_decoder, model_of
+from myoedge.stimulation._rig import Rig, model_of
 from myoedge.stimulation._status import EXPLANATIONS, Status
 from myoedge.stimulation._stops import watch_signals
+from myoedge.stimulation._wiring import names_of, wire
 
 _LONGEST_WAIT_S, _ANSWER_WAIT_S = 0.01, 0.002
 _SWITCH_OFF_S = 0.3
@@ -63,7 +64,8 @@ class Stimulation:
     Args:
         rig: The stimulator and the person's limits.
         pipeline: What decodes. A `Pipeline` or a `Bundle` is also checked for fitness, and a
-            `Pipeline` is told of each round of pulses that is sent.
+            `Pipeline` is told of each round of pulses that is sent. Any other classifier needs
+            `class_names`, as a `Bundle` has them, if the rig gives its classes by name.
         arm: Open the stimulator, and arm once the stream is healthy. Without it the port is never
             opened, and the session only shows and logs what it would send.
         notify: Gets a line for each thing that the operator should know. It must not block.
@@ -91,7 +93,8 @@ class Stimulation:
         clock: Callable[[], float] = time.monotonic,
     ) -> None:
         n_outputs, is_classifier = len(pipeline.output_names), pipeline.is_classifier
-        check_decoder(rig, n_outputs, is_classifier)
+        bundle = pipeline.bundle if isinstance(pipeline, Pipeline) else pipeline
+        rig, self._names = wire(rig, bundle), names_of(bundle)
         self._log_path = log if emulator else log or rig.log
         if arm and not emulator and (not self._log_path or clock is not time.monotonic):
             raise InputError(f"{rig.name}: a real stimulator needs a log and the real clock.")
@@ -107,7 +110,6 @@ class Stimulation:
         self._cautions: list[str] = []
         self._pipeline = pipeline if isinstance(pipeline, Pipeline) else None
         self._sampled_s = 0.0
-        bundle = self._pipeline.bundle if self._pipeline else pipeline
         if isinstance(bundle, Bundle):
             refusal = objection(bundle, rig, self._control)
             if refusal and arm:
@@ -279,8 +281,8 @@ class Stimulation:
         if self._log_path:
             self._log = stack.enter_context(closing(LogWriter(self._log_path)))
         utc = datetime.now(UTC).isoformat(timespec="milliseconds")
-        rig = asdict(self._rig)
-        self._record("start", version=VERSION, utc=utc, fs=self._fs, arm=self._arm, rig=rig)
+        setup = {"fs": self._fs, "arm": self._arm, "rig": asdict(self._rig), "names": self._names}
+        self._record("start", version=VERSION, utc=utc, **setup)
         for caution in self._cautions:
             self._record("caution", detail=caution)
         if self._arm:

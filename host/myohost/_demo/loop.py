@@ -24,7 +24,8 @@ _SCRIPT = ((0, 1.5), (1, 2.5), (0, 1.5), (2, 2.5), (0, 1.5))  # intents, and the
 _CHANNEL = """
 [[channel]]
 index = {index}
-output = {gesture}  # the class "{name}"
+name = "{muscle}"
+output = {output}
 pulse_us = 300
 min_ma = 4
 max_ma = 14
@@ -49,10 +50,14 @@ def script(fs: float) -> NDArray[np.int64]:
     return np.repeat(intents, [BLOCK * round(span_s * fs / BLOCK) for span_s in spans_s])
 
 
-def rig_text(port: str, rate_hz: float = 35) -> str:
-    """One stimulator channel for each of a `Person`'s gestures."""
-    channels = [_CHANNEL.format(index=i, gesture=i + 1, name=GESTURES[i + 1]) for i in range(2)]
+def rig_text(port: str, rate_hz: float = 35, *, named: bool = False) -> str:
+    """One stimulator channel for each of a `Person`'s gestures: by number, unless `named`."""
+    channels = [
+        _CHANNEL.format(index=i, muscle=muscle, output=f'"{GESTURES[i + 1]}"' if named else i + 1)
+        for i, muscle in enumerate(("extensors", "flexors"))
+    ]
     head = "# For the simulated person only. A real person's limits are set by a clinician.\n"
+    head += "version = 2\n"
     return f'{head}stimulator = "p24:{port}"\nrate_hz = {rate_hz:g}\n{"".join(channels)}'
 
 
@@ -68,7 +73,7 @@ def close_loop(folder: Path, person: Person, progress: Progress) -> tuple[Sessio
         Emulator(f"serial:{ports}/amplifier", stream, block=BLOCK) as amplifier,
     ):
         with atomic_write(folder / "rig.toml") as file:
-            file.write(rig_text(stimulator_port).encode())
+            file.write(rig_text(stimulator_port, named=True).encode())
         with board.start(
             *("run", "--store", folder / "board", "--source", f"serial:{ports}/amplifier"),
             *("--rig", folder / "rig.toml", "--arm", "--summary", folder / "run.json"),

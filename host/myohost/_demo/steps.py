@@ -82,7 +82,8 @@ def _close_in_this_process(
 ) -> tuple[Session, dict[str, str]]:
     """The core finds the same pulses in a file, so a run on the loop's EMG leaves its tables."""
     progress("Closing the loop", 0.0)
-    done = rehearse(bundle, parse_rig(rig_text("emulator")), person, script(person.fs), BLOCK)
+    rig = parse_rig(rig_text("emulator", named=True))
+    done = rehearse(bundle, rig, person, script(person.fs), BLOCK)
     signals = Recording(emg=done.session.emg, fs=person.fs, true_spikes=person.true_spikes)
     write_recording(folder / "loop.npz", signals)
     run(

@@ -1,5 +1,6 @@
 """A run's summary, with the tables and the log that it names."""
 
+import hashlib
 import math
 import os
 from dataclasses import dataclass, field, fields, is_dataclass
@@ -12,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from myobridge.errors import InputError
+from myoedge import Bundle
 from myoedge.internal.text_files import check_sane, read_text
 from myoedge.internal.tsv import name_in
 from myoedge.live import RunSummary
@@ -24,7 +26,10 @@ _MAX_LOG_BYTES = 1 << 28
 
 @dataclass(eq=False)
 class RunFiles:
-    """`outputs` has the sample in its first column. `notes` say which files could not be used."""
+    """`outputs` has the sample in its first column. `notes` say which files could not be used.
+
+    `bundle` is set if that very bundle is at hand. `names` are of the classes or the outputs.
+    """
 
     path: Path
     summary: RunSummary
@@ -33,6 +38,17 @@ class RunFiles:
     output_names: list[str] = field(default_factory=list)
     log: list[LogEntry] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    bundle: Path | None = None
+    names: dict[str, str] = field(default_factory=dict)
+
+    def name_of(self, number: int) -> str:
+        return self.names.get(str(number), str(number))
+
+    def channel_label(self, index: int) -> str:
+        """As in the live view: "0", or "0 extensors"."""
+        channels = self.log[0].details["rig"]["channels"]
+        name = next((each.get("name") for each in channels if each["index"] == index), None)
+        return f"{index} {name}" if name else str(index)
 
     def entries(self, *events: str) -> list[LogEntry]:
         return [entry for entry in self.log if entry.event in events]
@@ -59,7 +75,15 @@ def read_run(path: Path) -> RunFiles:
                 read(run, found)
             except InputError as error:
                 run.notes.append(f"Not shown: {error}")
+    _bundle(run)
     return run
+
+
+def _bundle(run: RunFiles) -> None:
+    path = run.find(run.summary.bundle) if run.summary.bundle else None
+    if path and hashlib.sha256(path.read_bytes()).hexdigest() == run.summary.bundle_sha256:
+        run.bundle = path
+        run.names |= {str(label): name for label, name in Bundle.load(path).class_names.items()}
 
 
 def _is_a(value: Any, hint: Any) -> bool:
@@ -125,3 +149,5 @@ def _log(run: RunFiles, path: Path) -> None:
     own = [entry for entry in entries if entry.run == nearest]
     check_sane([vars(entry) for entry in own], path.name)
     run.log = own
+    if isinstance(names := own[0].details.get("names"), dict):  # release 0.1.0 logged none
+        run.names = {number: str(name) for number, name in names.items()}

@@ -1,12 +1,12 @@
 """The page of a live run."""
 
-import hashlib
 from collections.abc import Iterator
 from pathlib import Path
 
 from myoedge.internal.reasons import name_counts, spans
 from myoedge.live import RunSummary
 from myohost.report._page import Part, Section, Table, Verdict, counted, figure_text, image
+from myohost.report._run_dose import dose_of
 from myohost.report._run_files import RunFiles, read_run
 from myohost.report._run_plots import draw_run, plot_latency
 
@@ -63,8 +63,7 @@ def _verdict(run: RunFiles, digests: dict[str, str]) -> Verdict:
 
 def _about_bundle(run: RunFiles) -> list[str]:
     """The verdict on the run's bundle, if that very bundle is at hand."""
-    path = run.find(run.summary.bundle) if run.summary.bundle else None
-    if path is None or hashlib.sha256(path.read_bytes()).hexdigest() != run.summary.bundle_sha256:
+    if (path := run.bundle) is None:
         return []
     from myohost.report._training_part import bundle_verdict  # brings in scikit-learn
 
@@ -136,18 +135,29 @@ def _units(summary: RunSummary) -> Section:
 
 
 def _stimulation(run: RunFiles) -> Section:
-    start, pulses = run.log[0].details, [pulse.details for pulse in run.entries("pulse")]
+    start, pulses = run.log[0].details, run.entries("pulse")
     rows = []
     for channel in start["rig"]["channels"]:
-        own = [pulse for pulse in pulses if pulse["channel"] == channel["index"]]
-        peak_ma = max((pulse["current_ma"] for pulse in own), default=0)
-        limits = [f"{channel[key]:g}" for key in ("max_ma", "pulse_us")]
-        rows.append([channel["index"], len(own), f"{peak_ma:g}", *limits])
+        own = [pulse for pulse in pulses if pulse.details["channel"] == channel["index"]]
+        dose = dose_of(own, start["rig"]["rate_hz"])
+        rows.append(
+            [
+                run.channel_label(channel["index"]),
+                ", ".join(map(run.name_of, channel["outputs"])),
+                dose.trains,
+                f"{dose.on_s:.1f}",
+                len(own),
+                f"{dose.charge_mc:.3f}",
+                *(f"{value:g}" for value in (dose.peak_ma, channel["max_ma"], channel["pulse_us"])),
+            ]
+        )
     text = f"{start['rig']['stimulator']} at {start['rig']['rate_hz']:g} Hz."
+    text += " A repetition is one train of pulses. Charge is summed over one phase of each pulse."
     if not start["arm"]:
         text += " The run had no --arm: these pulses were worked out, and none was sent."
-    header = ["Channel", "Pulses", "Highest (mA)", "Limit (mA)", "Width (µs)"]
-    return Section("Stimulation", text, table=Table(header, rows))
+    header = ["Channel", "Driven by", "Repetitions", "On-time (s)", "Pulses", "Charge (mC)"]
+    header += ["Highest (mA)", "Limit (mA)", "Width (µs)"]
+    return Section("Stimulation", text, table=Table(header, rows, header[:2]))
 
 
 def _events(run: RunFiles) -> Iterator[tuple[int, str, str]]:
@@ -156,7 +166,8 @@ def _events(run: RunFiles) -> Iterator[tuple[int, str, str]]:
         yield fault.sample, fault.kind, fault.message + times
     for entry in run.entries("state", "withheld", "fault", "refusal", "rest", "damaged"):
         details = entry.details
-        about = f"channel {details['channel']}" if "channel" in details else details.get("detail")
-        about = details.get("cause") if entry.event == "withheld" else about
+        about = details.get("cause" if entry.event == "withheld" else "detail")
+        if "channel" in details:
+            about = f"channel {run.channel_label(details['channel'])}"
         what = "stop" if entry.event == "fault" and entry.deliberate else entry.event
         yield entry.sample, f"stimulation: {details.get('state', what)}", str(about or "")

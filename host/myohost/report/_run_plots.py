@@ -68,7 +68,8 @@ def _draw_outputs(axes: Axes, table: NDArray[np.float64], run: RunFiles) -> None
     time_s = table[:, 0] / run.summary.fs
     if run.output_names == ["class"]:
         axes.step(time_s, table[:, 1], where="post", color=BLUE)
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.yaxis.set_major_formatter(lambda label, _: short(run.name_of(round(label))))
         axes.set_ylabel("Class")
         return
     lines = [axes.plot(time_s, y, c=colour(i))[0] for i, y in enumerate(table[:, 1:].T)]
@@ -103,7 +104,8 @@ def _draw_stimulation(axes: Axes, run: RunFiles) -> None:
             for p in pulses
             if p.details["channel"] == channel
         ]
-        axes.plot(*np.array(own).T, ".", c=colour(order), markersize=3, label=f"channel {channel}")
+        label = short(f"channel {run.channel_label(channel)}")
+        axes.plot(*np.array(own).T, ".", c=colour(order), markersize=3, label=label)
     sent = not pulses or any(pulse.details.get("sent") for pulse in pulses)
     axes.set_ylabel("Pulses (mA)" if sent else "Unsent pulses (mA)")
     axes.set_ylim(0, 1.12 * max((pulse.details["current_ma"] for pulse in pulses), default=1) or 1)

@@ -1,12 +1,15 @@
 """A session against an emulator, in simulated time."""
 
 from contextlib import contextmanager
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
 
 from myobridge.stimulators import P24Emulator, RehaMove3Emulator, RehaStim2Emulator
 from myoedge.stimulation import Stimulation, parse_rig
+from myohost.training import _decoder
+from tests.edge.bundles import toy_bundle
 from tests.outside import ROOT
 
 GOLDEN = ROOT / "tests" / "golden"
@@ -15,6 +18,15 @@ EMULATORS = {"p24": P24Emulator, "rehamove3": RehaMove3Emulator, "rehastim2": Re
 OFF_MODES = ("none", "start", "disconnected")
 REGRESSOR = SimpleNamespace(fs=1000.0, is_classifier=False, output_names=["flexion", "grip"])
 CLASSIFIER = SimpleNamespace(fs=1000.0, is_classifier=True, output_names=["class"])
+
+
+@cache
+def named_bundle():
+    """A classifier of rest, open, close and an unnamed class 3. It always decides on rest."""
+    neurons = [(0, 0, np.array([0.0]))] * 4
+    payload = _decoder.pack([(0, 0, 16, 0)], neurons, labels=[0, 1, 2, 3], debounce=1)
+    bundle = toy_bundle().with_decoder(payload, ["class"])
+    return bundle.with_metadata({"class_names": {"1": "open", "2": "close"}})
 
 
 class Bench:

@@ -25,7 +25,7 @@ def test_a_train_starts_at_threshold_ramps_and_ends_with_the_intent(driver):
         assert [p.current_ma for p in pulses[:7]] == [4, 6, 8, 10, 12, 14, 14]
         assert {(p.channel, p.width_us, p.net_charge_nc) for p in pulses} == {(0, 300, 0)}
         assert np.diff([p.time_s for p in pulses]) == pytest.approx(0.05)
-        assert str(b.session.status) == "armed: 14 mA"
+        assert str(b.session.status) == "armed: 0: 14 mA"
         assert not b.run(5, 0)
         assert b.run(0.1, 0.55 * 32768)[0].current_ma == 4, "idling must not lose the device"
     assert b.told[0] == "stimulation: waiting to arm (checking the stream)"
@@ -77,7 +77,7 @@ def test_a_stuck_decoder_gets_one_on_time():
 def test_without_arm_it_only_shows(tmp_path):
     with bench(arm=False, log=tmp_path / "log") as b:
         assert not b.run(2) and b.device.mode == "none"
-        assert "would send 14 mA" in b.told[-1]
+        assert "would send 0: 14 mA" in b.told[-1]
         b.run(0.01, flagged=1)
         assert any("would latch (electrodes" in line for line in b.told)
         b.session.stop()

@@ -10,8 +10,11 @@ from PIL import Image
 from myoedge import Bundle
 from myoedge.internal.reasons import explain_interference
 from myoedge.live import RunSummary
+from myoedge.stimulation import read_log
 from myohost.report import _page, write_report
+from myohost.report._run_part import run_part
 from myohost.training import TrainingSummary
+from tests.edge.stimulation.bench import bench, named_bundle
 from tests.host.report.pages import HOSTILE, Page
 from tests.loopback import loopback_only
 from tests.outside import ROOT
@@ -154,6 +157,23 @@ def test_a_run_gets_its_own_part_of_the_log_and_no_stale_table(tmp_path, report)
     assert "Stimulation fault: EMG electrodes are flat or saturated." in page.top
     assert "old and" not in page.text and "4 pulses sent" in page.text
     assert "s.tsv has 1 discharges and this run had 131" in page.top
+
+
+def test_a_run_names_its_channels_and_gives_their_dose(tmp_path, report):
+    text = (ROOT / "tests/golden/rig/v2.toml").read_text()
+    with bench(text=text, pipeline=named_bundle(), log=tmp_path / "log") as b:
+        b.run(1, 0)
+        pulses = b.run(1, 1) + b.run(0.5, 0) + b.run(2, 1)
+    run = RunSummary.load(ROOT / "tests/golden/run/v1.json")
+    started = read_log(tmp_path / "log")[0].details["utc"]
+    replace(run, started=started, files={"stimulation_log": "log"}).save(tmp_path / "r.json")
+    report(tmp_path / "r.json")
+    (section,) = (s for s in run_part(tmp_path / "r.json", {}).sections if s.title == "Stimulation")
+    used, unused = (dict(zip(section.table.header, r, strict=True)) for r in section.table.rows)
+    assert (used["Channel"], used["Driven by"], used["Repetitions"]) == ("0 extensors", "open", 2)
+    assert float(used["On-time (s)"]) == pytest.approx(3, abs=0.11)
+    assert used["Charge (mC)"] == f"{sum(p.current_ma for p in pulses) * 300e-6:.3f}"
+    assert [*unused.values()][:5] == ["3", "close, 3", 0, "0.0", 0]
 
 
 @pytest.mark.parametrize("stimulated", [False, True])

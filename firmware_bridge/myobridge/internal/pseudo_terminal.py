@@ -87,6 +87,17 @@ class PseudoTerminal:
             with suppress(BlockingIOError):
                 rest = rest[os.write(self._master, rest) :]
 
+    def forget_speed(self) -> None:
+        """Let the next driver ask for parity too. Call it once the present one has spoken.
+
+        A pseudo-terminal drops parity, and settings of which none takes effect are refused.
+        """
+        import termios
+
+        mode = termios.tcgetattr(self._master)
+        mode[4] = mode[5] = termios.B50
+        termios.tcsetattr(self._master, termios.TCSANOW, mode)
+
     def drain(self, timeout_s: float) -> None:
         """Wait until the driver has read everything, because `close` drops what it has not."""
         deadline = time.monotonic() + timeout_s

@@ -111,7 +111,8 @@ def serve(emulator: Emulator, *, link: str | os.PathLike[str] | None = None) -> 
 
     def run() -> None:
         while not done.is_set():
-            data = terminal.read(0.01)
+            if data := terminal.read(0.01):
+                terminal.forget_speed()
             terminal.write(emulator.exchange(data, time.monotonic()))
 
     with (

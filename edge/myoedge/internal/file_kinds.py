@@ -86,10 +86,11 @@ RUN_SUMMARY = Kind("a run summary", _begins(rb'\{\s*"format": "myoedge-run"'))
 TRAINING_SUMMARY = Kind("a training summary", _begins(rb'\{\s*"format": "myoedge training'))
 REPORT = Kind("a report", _begins(rb"(?s)<!DOCTYPE html>.* myoedge report</title>"))
 C_ARRAY = Kind("a bundle as C source", _begins(rb"/\* A myoedge bundle"))
+TOML = Kind("a rig or session file", lambda path: path.suffix.lower() == ".toml")
 
 KNOWN = (
     *(SLOT, RECORDING, EVENTS, UNITS, BUNDLE, SPIKES, OUTPUTS),
     *(RUN_SUMMARY, TRAINING_SUMMARY, REPORT, C_ARRAY, UPDATES),
     Kind("a stimulation log", _begins(rb'\{"time_s":')),
-    Kind("a rig or session file", lambda path: path.suffix.lower() == ".toml"),
+    TOML,
 )

@@ -1,9 +1,10 @@
-"""Closed-loop stimulation: the rig file, the governed session and its log.
+"""Closed-loop stimulation: the rig file, its calibration, the governed session and its log.
 
 This is research software, not a medical device, and it has not been tried on hardware.
 """
 
 from myoedge._run_sockets import rearm, stop_all
+from myoedge.stimulation._calibration import calibrate
 from myoedge.stimulation._fitness import cautions
 from myoedge.stimulation._log import LogEntry, read_log
 from myoedge.stimulation._rig import Rig, RigChannel, load_rig, parse_rig
@@ -16,6 +17,7 @@ __all__ = [
     "RigChannel",
     "Status",
     "Stimulation",
+    "calibrate",
     "cautions",
     "load_rig",
     "parse_rig",

@@ -29,8 +29,9 @@ class LogEntry:
         run: Counts the runs in the file, from 0.
         time_s: Since the start of the run.
         sample: How far the stream had come, lost samples included.
-        event: start, caution, state, withheld, fault, refusal, pulse, rest, command or end. A line
-            that cannot be read, such as one cut short by a power failure, is `damaged`.
+        event: start, caution, state, withheld, fault, refusal, pulse, rest, command or end; in
+            calibration also train and mark. A line that cannot be read, such as one cut short by
+            a power failure, is `damaged`.
         details: The event's other fields.
     """
 

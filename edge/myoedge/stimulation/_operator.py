@@ -30,7 +30,10 @@ class TypedLine:
 
 
 class Operator:
-    """`poll` before each step and `answer` after it. A stop wins over a request to arm."""
+    """`poll` before each step and `answer` after it. A stop wins over a request to arm.
+
+    Keys are a stop, unless `claims` says that they have another use just now.
+    """
 
     def __init__(
         self,
@@ -38,8 +41,10 @@ class Operator:
         arming: Arming,
         rearm: Callable[[], str | None],
         notify: Callable[[str], None],
+        claims: Callable[[bytes], bool],
         stack: ExitStack,
     ) -> None:
+        self._claims = claims
         self._arming, self._rearm, self._notify = arming, rearm, notify
         self._typed = TypedLine()
         self._sockets = stack.enter_context(closing(RunSockets()))
@@ -52,8 +57,8 @@ class Operator:
         self.objection: str | None = None
         """A stop that is being held."""
 
-    def describe(self) -> str:
-        key = "any key here, or " if self._keyboard.present else ""
+    def describe(self, keys: str) -> str:
+        key = f"{keys}, or " if self._keyboard.present else ""
         return f"to stop: {key}`myoedge stop`"
 
     def poll(self) -> None:
@@ -64,6 +69,8 @@ class Operator:
         keys = self._keyboard.poll()
         if not arming.stopped:
             self._typed.spoil()  # or Enter, hit to stop, could finish a word from long ago
+            if keys and self._claims(keys):
+                keys = None
             if self.objection or keys is not None:
                 pressed = "a key was pressed" if keys else LOST_TERMINAL
                 arming.stops.append((EMERGENCY_STOP, self.objection or pressed))

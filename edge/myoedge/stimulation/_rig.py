@@ -1,5 +1,6 @@
 """The rig file: one stimulator and one person's limits. Whatever is doubtful is refused."""
 
+import json
 import math
 from dataclasses import MISSING, dataclass, fields, replace
 from pathlib import Path
@@ -119,9 +120,42 @@ def load_rig(path: StrPath) -> Rig:
         InputError: The file is unreadable, or a key is unknown, missing or out of range.
     """
     path = Path(path)
-    rig = _rig_of(read_toml(path), str(path))
+    return stored_at(_rig_of(read_toml(path), str(path)), path)
+
+
+def stored_at(rig: Rig, path: Path) -> Rig:
+    """The rig with the name and the log that it has as the file at `path`."""
     log = path_in(path.absolute().parent, rig.log or f"{path.stem}.log.jsonl")
-    return replace(rig, log=str(log))
+    return replace(rig, name=str(path), log=str(log))
+
+
+def format_rig(rig: Rig) -> str:
+    """The text of a rig file. Keys at their defaults are left out."""
+    head = _entries(rig) | {"version": _VERSION}
+    del head["channel"]
+    tables = [head]
+    for channel in rig.channels:
+        table = _entries(channel)
+        if "on" in table:  # which changes the default of `off`
+            table["off"] = channel.off
+        if set(channel.levels) == {1}:
+            table.pop("level", None)
+        if len(channel.outputs) == 1:
+            table["output"] = channel.outputs[0]
+        tables.append(table)
+    # For finite numbers, printable text and lists of them, JSON is TOML.
+    return "\n[[channel]]\n".join(
+        "".join(f"{key} = {json.dumps(value, ensure_ascii=False)}\n" for key, value in t.items())
+        for t in tables
+    )
+
+
+def _entries(record: Rig | RigChannel) -> dict[str, Any]:
+    return {
+        _KEYS[type(record)].get(field.name, field.name): value
+        for field in fields(record)
+        if (value := getattr(record, field.name)) != field.default
+    }
 
 
 def parse_rig(text: str, *, name: str = "the rig") -> Rig:

@@ -81,6 +81,8 @@ class Stimulation:
         InputError: The rig does not fit the decoder, or with `arm`, it would stimulate on silence.
     """
 
+    _STOP_KEYS = "any key here"
+
     def __init__(
         self,
         rig: Rig,
@@ -277,7 +279,9 @@ class Stimulation:
             raise InputError("stimulation needs Linux. Run it on the board, or leave out --arm.")
         if ON_LINUX and not self._emulator:
             stack.enter_context(watch_signals(self._on_signal))
-            self._operator = Operator(self._rig, self._arming, self.rearm, self._notify, stack)
+            self._operator = Operator(
+                self._rig, self._arming, self.rearm, self._notify, self._claims, stack
+            )
         if self._log_path:
             self._log = stack.enter_context(closing(LogWriter(self._log_path)))
         utc = datetime.now(UTC).isoformat(timespec="milliseconds")
@@ -289,7 +293,7 @@ class Stimulation:
             self._driver = self._connect(stack)
             if self._operator and self._log_path:
                 self._latch_file = LatchFile(self._log_path)
-                self._notify(f"stimulation: {self._operator.describe()}")
+                self._notify(f"stimulation: {self._operator.describe(self._STOP_KEYS)}")
         self._arming.start(self._driver, self._latch_file.objection if self._latch_file else None)
         self.status = self._arming.status(self._clock())
 
@@ -304,6 +308,10 @@ class Stimulation:
         stack.callback(driver.close)
         greet(driver, f"{self._rig.name}, {self._rig.stimulator}", self._clock)
         return driver
+
+    def _claims(self, keys: bytes) -> bool:
+        """Whether these keys are anything but a stop, as some are in calibration."""
+        return False
 
     def _on_signal(self, number: signal.Signals) -> None:
         self.stop("signal", number.name)

@@ -15,7 +15,7 @@ from benchmarks.selection import row
 from myoedge.internal.table import format_table
 from myohost.formats import read_recording
 from myohost.training import TrainingOptions, train
-from myohost.training._verdict import format_score
+from myohost.training._scoring import format_score
 from tests import outside
 
 

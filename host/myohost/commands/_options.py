@@ -52,3 +52,8 @@ def recording_options(function: Callable[..., Any]) -> Callable[..., Any]:
     for name, (flag, settings, text) in reversed(_READING.items()):
         command = click.option(flag, name, help=text, **settings)(command)
     return command
+
+
+def reading_flags(reading: dict[str, Any]) -> list[str]:
+    """The words of a command line that gives `reading`."""
+    return [word for name, value in reading.items() for word in (_READING[name][0], str(value))]

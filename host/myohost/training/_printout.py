@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from itertools import count
 
 from myoedge.internal.table import format_table, printable
+from myohost.training._scoring import format_score
 from myohost.training._summary import HeldOut, TrainingSummary
-from myohost.training._verdict import format_score, headline
+from myohost.training._verdict import headline
 
 _FEATURES = {"units": "units alone", "amplitude": "amplitude alone", "both": "units and amplitude"}
 

@@ -20,6 +20,7 @@ from myohost._progress import Progress, no_progress
 from myohost.decomposition import Decomposition
 from myohost.quantise import Features
 from myohost.recording import Recording
+from myohost.training._class_names import name_classes
 from myohost.training._decoding import (
     Decoder,
     fit_decoder,
@@ -29,6 +30,7 @@ from myohost.training._decoding import (
     selection_curve,
     with_pulsed,
 )
+from myohost.training._marks import training_marks
 from myohost.training._network import Array
 from myohost.training._options import TrainingOptions, parse_keep
 from myohost.training._pool import MAX_UNITS, Pool, find_units
@@ -88,7 +90,8 @@ def train(
         recordings: Of one rate and placement. Without `label` or `target` no decoder is fitted.
         options: What shapes the bundle; by default `TrainingOptions()`.
         test: Recordings to score on, in place of a held-out part of `recordings`.
-        class_names: Names for the values of `label`.
+        class_names: Names for the values of `label`. The others are named after the recordings'
+            events, where those cover them.
         decompositions: For each recording, ready units, or None. If there are any, they are the
             only units and nothing is decomposed. Units of another trial are tracked into it, and
             the same units given for several recordings count once.
@@ -104,7 +107,7 @@ def train(
         InputError: The recordings or options cannot be trained on; the message says why.
     """
     recordings = [recordings] if isinstance(recordings, Recording) else list(recordings)
-    options, names = options or TrainingOptions(), class_names or {}
+    options, names = options or TrainingOptions(), name_classes(recordings, class_names or {})
     goal = check_recordings(recordings, test, options, names)
     if jobs is not None and jobs < 1:
         raise InputError(f"--jobs must be 1 or more; got {jobs}.")
@@ -281,6 +284,7 @@ class _Run:
             decoder = with_pulsed(decoder, pulsed, bundle, self.options.seed)
         about = self._describe_decoder(decoder)
         facts: dict[str, object] = {"decoder": about.kind, "decoder_features": about.features}
+        facts |= training_marks(bundle, self.dataset.recordings, self.dataset.parts)
         if about.labels:
             facts["class_names"] = dict(zip(map(str, about.labels), about.names, strict=True))
         return decoder.attach(bundle, about.names).with_metadata(facts), decoder

@@ -2,24 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from myoedge import Bundle
 from myoedge.internal.reasons import spans
-from myoedge.stimulation import RigChannel
-from myohost.training._models import score
 from myohost.training._options import TrainingOptions
 from myohost.training._pool import MAX_UNITS
 from myohost.training._rest import Rest, moves_on_silence
+from myohost.training._scoring import Answers, low_score
 from myohost.training._summary import DecoderSummary, HeldOut, UnitSummary
 from myohost.training._windows import LEAST_PLAIN_SHARE
 
-_LEAST_SCORE = {"R^2": 0.5, "accuracy": 0.8}
-_LEAST_RECALL = 0.5
-_MOST_MOVEMENT_AT_REST = 0.05
-_AT_REST = 0.02  # of full scale
-_LEAST_REST_WINDOWS = 20
-_MOST_EFFORT_AT_REST = 0.25  # the window outlasts each contraction
 _MOST_ROUNDING_LOSS = 0.005
 _MOST_UNDER_AMPLITUDE = 0.01
 LEAST_AGREEMENT = 0.95
@@ -44,7 +35,7 @@ def verdict(
             "stimulation, so it may not be told without. Record each without pulses too."
         )
     if rest and decoder:
-        faults[:0] = _rest_faults(bundle, rest, held_out)
+        faults[:0] = _rest_faults(bundle, rest, decoder, held_out)
         if not rest.recorded and not decoder.labels:
             remarks.append(
                 "The recordings hold no rest, so their weakest effort stands in for it, and asks "
@@ -59,31 +50,23 @@ def verdict(
     return not faults, [*faults, *remarks]
 
 
-def _rest_faults(bundle: Bundle, rest: Rest, held_out: HeldOut | None) -> Iterator[str]:
+def _answers(decoder: DecoderSummary, held_out: HeldOut) -> Answers:
+    return Answers(held_out.truth, held_out.predicted, decoder.names, decoder.labels, "held-out")
+
+
+def _rest_faults(
+    bundle: Bundle, rest: Rest, decoder: DecoderSummary, held_out: HeldOut | None
+) -> Iterator[str]:
     if moves_on_silence(bundle, rest):
         yield "Silence does not decode as rest. Record some rest, and train again."
-    if held_out is None or rest.outputs is None:
-        return
-    scales = np.array(bundle.output_scales)
-    resting = (np.abs(held_out.truth - rest.outputs) <= _AT_REST * scales).all(axis=1)
-    asking = (np.abs(held_out.predicted[resting] - rest.outputs) >= RigChannel.on * scales).any(
-        axis=1
-    )
-    if resting.sum() >= _LEAST_REST_WINDOWS and asking.mean() > _MOST_EFFORT_AT_REST:
-        yield (
-            f"Held-out rest asked for stimulation {100 * asking.mean():.0f} % of the time. "
-            "Check that the target is in step with the EMG, and record more rest."
-        )
+    if held_out:
+        yield from map(str, _answers(decoder, held_out).effort_at_rest(bundle))
 
 
 def headline(fit: bool, has_decoder: bool) -> str:
     if not fit:
         return "Not fit to flash"
     return "Fit to flash" if has_decoder else "Fit to give discharges, but not to stimulate"
-
-
-def format_score(metric: str, value: float) -> str:
-    return f"{100 * value:.1f} %" if metric == "accuracy" else f"{value:.3f}"
 
 
 def _faults(
@@ -93,53 +76,19 @@ def _faults(
         if all(unit.index is None for unit in units):
             yield "The bundle has neither units nor a decoder, so it puts out nothing."
         return
-    metric = decoder.metric
-    value = held_out.core if held_out else decoder.feature_scores[decoder.features]
-    if held_out and not decoder.labels and not np.ptp(held_out.truth, axis=0).all():
-        still = [
-            n
-            for n, span in zip(decoder.names, np.ptp(held_out.truth, axis=0), strict=True)
-            if not span
-        ]
-        yield f"Output {', '.join(still)} does not vary in the held-out data, so it is untested."
-    elif value < _LEAST_SCORE[metric]:
-        yield (
-            f"The {'held-out' if held_out else 'cross-validated'} {metric} is "
-            f"{format_score(metric, value)}, under {format_score(metric, _LEAST_SCORE[metric])}. "
-            "Check the electrodes and the timing of the labels, or record more repetitions."
-        )
+    if held_out:
+        unvaried = list(_answers(decoder, held_out).unvaried())
+        yield from map(str, unvaried or low_score(decoder.metric, held_out.core, "held-out"))
+    else:
+        value = decoder.feature_scores[decoder.features]
+        yield from map(str, low_score(decoder.metric, value, "cross-validated"))
     if decoder.labels and 0 not in decoder.labels:
         yield "No rest was labelled, so the decoder may take rest for a movement. Label some 0."
     if held_out is None:
         return
     if held_out.floating - held_out.core > _MOST_ROUNDING_LOSS:
         yield "The C core scores clearly under the float model. Try another --decoder."
-    if decoder.labels:
-        yield from _class_faults(decoder, held_out)
-    elif len(decoder.names) > 1:
-        yield from _output_faults(decoder, held_out)
-
-
-def _class_faults(decoder: DecoderSummary, held_out: HeldOut) -> Iterator[str]:
-    for label, name in zip(decoder.labels, decoder.names, strict=True):
-        answers = held_out.predicted[held_out.truth == label]
-        missed = float(np.mean(answers != label)) if len(answers) else 0.0
-        if not len(answers):
-            yield f"Class {name} is not in the held-out data, so it is untested. Add it there."
-        elif label == 0 and missed > _MOST_MOVEMENT_AT_REST:
-            yield (
-                f"Held-out rest was taken for a movement {100 * missed:.0f} % of the time. "
-                "Label as rest only what is relaxed, or raise --confidence or --debounce."
-            )
-        elif missed > 1 - _LEAST_RECALL:
-            yield f"Class {name} was missed {100 * missed:.0f} % of the time. Record it again."
-
-
-def _output_faults(decoder: DecoderSummary, held_out: HeldOut) -> Iterator[str]:
-    for index, name in enumerate(decoder.names):
-        truth, predicted = held_out.truth[:, [index]], held_out.predicted[:, [index]]
-        if np.ptp(truth) > 0 and (value := score(truth, predicted)) < _LEAST_SCORE["R^2"]:
-            yield f"Output {name} has a held-out R^2 of {value:.2f}. Record more, or leave it out."
+    yield from map(str, _answers(decoder, held_out).one_by_one())
 
 
 def _remarks(

@@ -14,6 +14,7 @@ from myohost.checking._truth import Matched, classes_of, has_truth, match
 from myohost.recording import Recording
 from myohost.training.internal import repetitions, was_trained_on
 
+_RETRAIN = "myohost train REC -o NEW.myob"
 _INCOMPLETE = "The recording does not test all of the bundle. Record rest and every movement."
 
 
@@ -22,7 +23,7 @@ def check_bundle(
     recordings: Recording | Sequence[Recording],
     *,
     class_names: Mapping[int, str] | None = None,
-    retrain: str = "myohost train",
+    retrain: str = _RETRAIN,
 ) -> Check:
     """Score a bundle on new labelled recordings, by the limits of training's verdict.
 
@@ -114,7 +115,10 @@ def _way_on(
     bundle: Bundle, matched: Sequence[Matched], trial: Trial, causes: Sequence[Cause], retrain: str
 ) -> Iterator[str]:
     if not trial.faults:
-        yield "There is no need to train again."
+        if bundle.unfit is None:
+            yield "There is no need to train again."
+        else:
+            yield f"But training found this bundle not fit to flash. {bundle.unfit}"
         return
     yield "Do not stimulate with this bundle yet."
     if trial.sound:
@@ -144,7 +148,5 @@ def _remarks(bundle: Bundle, matched: Sequence[Matched], trial: Trial) -> Iterat
         yield f"Mend these electrodes, since a rig may stop for them: {failed}."
     if left_out := _listed([each.left_out for each in matched]):
         yield f"These classes are not in the bundle, and were left out: {left_out}."
-    if not trial.faults and bundle.unfit is not None:
-        yield f"But training found this bundle not fit to flash. {bundle.unfit}"
     if not trial.faults and was_trained_on(bundle, recordings[0]) is None:
         yield "The bundle does not say what it was trained on: this holds only for a new recording."

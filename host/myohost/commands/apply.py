@@ -24,16 +24,20 @@ def command(
     frozen: bool,
     reading: dict[str, Any],
 ) -> None:
-    """Run a recording through a bundle, as the board would."""
+    """Run a recording through a bundle, as the board would.
+
+    If the recording has labels or a target, the bundle is also scored as by `myohost check`.
+    """
     from myobridge import InputError
     from myoedge import Bundle
     from myoedge.internal.atomic import atomic_write
     from myoedge.internal.destinations import check_destinations
     from myoedge.internal.file_kinds import OUTPUTS, SPIKES
     from myoedge.internal.reasons import WITHHELD, name_counts
-    from myoedge.internal.table import format_table
+    from myoedge.internal.table import format_table, printable
     from myoedge.internal.tsv import output_rows, outputs_header
     from myohost import apply_bundle, read_recording
+    from myohost.checking.internal import check_if_labelled, format_check
     from myohost.formats import write_spikes
 
     check_destinations([(spikes, SPIKES), (outputs, OUTPUTS)], [bundle_path, recording_path])
@@ -64,6 +68,8 @@ def command(
             f"Of {len(applied.reasons)} windows, these were unlike the training signal and decoded "
             f"as rest, by likely cause: {name_counts(withheld)}."
         )
+    if check := check_if_labelled(bundle.frozen() if frozen else bundle, recording):
+        click.echo(printable(check) if isinstance(check, str) else format_check(check))
     if applied.clipped:
         click.echo(
             f"Warning: {applied.clipped} values saturated in the core. The signal is far stronger "

@@ -23,7 +23,8 @@ _FILE = click.Path(path_type=Path)
     "--recording",
     type=_FILE,
     metavar="REC",
-    help="Show the units in this recording. [default: the one they came from, if it is found]",
+    help="Show the units in this recording, and score a bundle on it if it is labelled. "
+    "[default: the one they came from, if it is found]",
 )
 @recording_options
 def command(
@@ -47,7 +48,9 @@ def command(
     check_destinations([(output, REPORT)], [*results, recording])
     signals = _recording(results, output, recording, reading)
     with progress_bar() as progress:
-        verdicts = write_report(output, results, recording=signals, progress=progress)
+        verdicts = write_report(
+            output, results, recording=signals, check=recording is not None, progress=progress
+        )
     for line in [*verdicts, f"Wrote {output}"]:
         click.echo(line)
 

@@ -2,10 +2,14 @@
 
 import hashlib
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 from myobridge.errors import InputError
 from myoedge import Bundle
+from myohost.checking import Check
+from myohost.checking.internal import check_if_labelled
+from myohost.checking.internal import headline as check_headline
 from myohost.recording import Recording
 from myohost.report._page import Part, Section, Table, Verdict, counted, figure_text, image
 from myohost.report._sections import card_section, discharge_section, quality_section
@@ -25,7 +29,7 @@ def _read_summary(path: Path, bundle: Bundle) -> TrainingSummary | None:
     return summary if summary.bundle_sha256 == hashlib.sha256(bundle.data).hexdigest() else None
 
 
-def training_part(path: Path, recording: Recording | None) -> Part:
+def training_part(path: Path, recording: Recording | None, check: bool) -> Part:
     bundle = Bundle.load(path)
     summary = _read_summary(path, bundle)
     views = unit_views(bundle, recording) if recording else []
@@ -40,8 +44,29 @@ def training_part(path: Path, recording: Recording | None) -> Part:
         known = {unit.index: unit for unit in summary.units} if summary else {}
         verdicts = [_unit_verdict(view, known.get(number)) for number, view in enumerate(views)]
         sections.append(card_section(views, verdicts))
-    verdict = _verdict(path, bundle, summary)
-    return Part("Training", path.name, verdict, list(_tiles(bundle, summary)), sections)
+    verdict, tiles = _verdict(path, bundle, summary), list(_tiles(bundle, summary))
+    today = check_if_labelled(bundle, recording) if recording and check else None
+    if isinstance(today, str):
+        verdict = replace(verdict, reasons=[*verdict.reasons, today])
+    elif today and recording:
+        verdict = _checked(verdict, today, recording.source)
+        value = format_score(today.metric, today.score)
+        tiles.insert(0, (value, f"{_shown(today.metric)} on {recording.source}"))
+    return Part("Training", path.name, verdict, tiles, sections)
+
+
+def _checked(trained: Verdict, check: Check, source: str) -> Verdict:
+    """Good only if both training and the check are."""
+    score = f"On {source} its {_shown(check.metric)} is {format_score(check.metric, check.score)}."
+    if not check.fits:
+        causes = [f"Likely cause: {cause.message}" for cause in check.causes]
+        earlier = [f"{trained.headline}, besides.", *trained.reasons] * (trained.tone == "bad")
+        reasons = [score, *check.faults, *causes, check.advice, *earlier]
+        return Verdict("bad", check_headline(check), reasons)
+    if trained.tone == "bad":
+        return replace(trained, reasons=[*trained.reasons, score])
+    reasons = [f"{score} {check.advice}", *trained.reasons]
+    return Verdict("good", f"{trained.headline}, and {check_headline(check).lower()}", reasons)
 
 
 def bundle_verdict(path: Path) -> Verdict:

@@ -21,6 +21,7 @@ def write_report(
     results: StrPath | Decomposition | Sequence[StrPath | Decomposition],
     *,
     recording: Recording | None = None,
+    check: bool = True,
     progress: Progress = no_progress,
 ) -> list[str]:
     """Write one HTML page that needs no other file, and return its verdicts.
@@ -31,6 +32,8 @@ def write_report(
             summary beside it), or the `.json` summary of a run.
         recording: Adds signal quality and pulse trains. For a decomposition it is the one that
             was decomposed; a bundle is run on it.
+        check: Whether a bundle is scored on `recording`, if that is labelled and new to it. Its
+            verdict is then that of `myohost.checking.check_bundle`.
         progress: Gets the stage's name and the share of it that is done, from 0 to 1.
 
     Returns:
@@ -50,7 +53,7 @@ def write_report(
     parts = []
     for done, item in enumerate(items):
         progress("Drawing the report", done / len(items))
-        parts.append(_part(item, recording, digests))
+        parts.append(_part(item, recording, check, digests))
     with atomic_write(path) as file:
         file.write(render(parts).encode())
     return [f"{part.name}: {part.verdict.headline}." for part in parts]
@@ -79,7 +82,9 @@ def _kind(path: Path) -> str:
     )
 
 
-def _part(item: Path | Decomposition, recording: Recording | None, digests: dict[str, str]) -> Part:
+def _part(
+    item: Path | Decomposition, recording: Recording | None, check: bool, digests: dict[str, str]
+) -> Part:
     if isinstance(item, Decomposition):
         return decomposition_part(item.source, item, recording)
     if _kind(item) == "units":
@@ -89,7 +94,7 @@ def _part(item: Path | Decomposition, recording: Recording | None, digests: dict
             return run_part(item, digests)
         from myohost.report._training_part import training_part  # brings in scikit-learn
 
-        return training_part(item, recording)
+        return training_part(item, recording, check)
     except InputError:
         raise
     except (KeyError, IndexError, TypeError, ValueError) as error:  # JSON of the wrong shape

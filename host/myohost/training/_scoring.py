@@ -86,7 +86,7 @@ class Answers:
                 )
             elif missed > 1 - _LEAST_RECALL:
                 counts = [np.sum(answers == other) * (other != label) for other in self.labels]
-                taken = f", and mostly taken for {self.names[np.argmax(counts)]}" * any(counts)
+                taken = f", and mostly taken for {self.names[int(np.argmax(counts))]}" * any(counts)
                 yield Fault(
                     f"Class {name} was missed {100 * missed:.0f} % of the time{taken}.",
                     "Record it again.",

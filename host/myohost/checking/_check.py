@@ -2,19 +2,21 @@
 
 import hashlib
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from myobridge.errors import InputError
 from myoedge import Bundle
-from myohost.checking._diagnosis import diagnose, failed_electrodes
+from myohost.checking._diagnosis import diagnose, rearranged, warnings
 from myohost.checking._result import Cause, Check
 from myohost.checking._trial import Trial, run_trial
 from myohost.checking._truth import Matched, classes_of, has_truth, match
 from myohost.recording import Recording
-from myohost.training.internal import repetitions, was_trained_on
+from myohost.training.internal import Fault, repetitions, was_trained_on
 
 _RETRAIN = "myohost train REC -o NEW.myob"
+_MISPLACED = Fault("The motor units do not separate, since the electrodes are in other places.")
 _INCOMPLETE = "The recording does not test all of the bundle. Record rest and every movement."
 
 
@@ -50,6 +52,8 @@ def check_bundle(
     trial = run_trial(bundle, scored)
     _refuse_without_movement(bundle, matched, trial)
     causes = [] if trial.sound else diagnose(bundle, scored, trial)
+    if trial.sound and (cause := rearranged(bundle, scored)):
+        trial, causes = replace(trial, faults=[*trial.faults, _MISPLACED]), [cause]
     if any(fault.untested for fault in trial.faults):
         causes.append(Cause("incomplete", _INCOMPLETE))
     advice = [*_way_on(bundle, matched, trial, causes, retrain), *_remarks(bundle, matched, trial)]
@@ -144,8 +148,8 @@ def _way_on(
 
 def _remarks(bundle: Bundle, matched: Sequence[Matched], trial: Trial) -> Iterator[str]:
     recordings = [each.recording for each in matched]
-    if trial.sound and (failed := failed_electrodes(bundle, recordings)):
-        yield f"Mend these electrodes, since a rig may stop for them: {failed}."
+    if trial.sound:
+        yield from warnings(bundle, recordings, trial)
     if left_out := _listed([each.left_out for each in matched]):
         yield f"These classes are not in the bundle, and were left out: {left_out}."
     if not trial.faults and was_trained_on(bundle, recordings[0]) is None:

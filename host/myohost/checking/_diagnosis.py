@@ -3,21 +3,25 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+
+import numpy as np
 
 from myoedge import Bundle
-from myoedge.internal.core import chain_of, seal
 from myoedge.internal.reasons import WITHHELD, name_channels
 from myohost.channels import find_bad_channels
-from myohost.checking._moves import Move, rearrangements, shifts
+from myohost.checking._moves import Move, in_place, rearrangements, shifts
+from myohost.checking._placement import placement, unguarded
 from myohost.checking._result import Cause
 from myohost.checking._trial import Trial, run_trial
 from myohost.recording import Recording
-from myohost.training.internal import format_score
+from myohost.training.internal import format_score, rest_against_training
 
-_GAINS = (1.5, 2, 3, 4, 8, 16, 1000)
-_TIE = 0.03  # of the score
+_GAINS = (1.5, 1 / 1.5, 2.5, 1 / 2.5, 4, 1 / 4, 8, 1 / 8, 1000, 1 / 1000)
+_LEAST_OCTAVES = 0.4
+_TIE = 0.02  # of the score
 _LEAST_WITHHELD = 0.1
+_DISTURBANCES = ("reference", "mains", "motion")  # which no move of the grid brings about
+_MOST_FAILED = 0.25  # of the channels, as many as the core repairs
 _REMEDY = {
     "turned": "Put it on as in training",
     "flipped": "Put it on and plug it in as in training",
@@ -35,36 +39,63 @@ class _Explanation:
 
 def diagnose(bundle: Bundle, recordings: Sequence[Recording], trial: Trial) -> list[Cause]:
     """The likely causes of a `trial` that was not sound."""
-    found = _explain(bundle.frozen(), recordings)
+    bundle, bad = bundle.frozen(), _bad_channels(recordings)
+    reason, withheld = _withheld(trial)
+    found = _gain_at_rest(bundle, recordings, trial)
+    broken = len(bad.keys() - bundle.bad_channels) > _MOST_FAILED * bundle.n_channels
+    if not found and not broken and reason not in _DISTURBANCES:
+        found = _search(bundle, recordings, bool(bad.keys() - bundle.bad_channels))
     causes = [found.cause] if found else []
-    if failed := failed_electrodes(bundle, recordings, found.move if found else None):
-        causes.append(Cause("electrodes", f"Bad electrodes: {failed}. Mend their contact."))
-    if not found:
-        causes += _withheld(trial, bool(failed))
+    if withheld and not found and not broken:
+        kind = reason if reason in ("gain", "electrodes") else "interference"
+        causes.append(Cause(kind, withheld))
+    if failed := _named(bad, bundle, found.move if found else None):
+        cause = Cause("electrodes", f"Bad electrodes: {failed}. Mend their contact.")
+        causes = [each for each in causes if each.kind != cause.kind]
+        causes.insert(len(causes) if found or reason in _DISTURBANCES else 0, cause)
     return causes or [_unknown(recordings[0])]
 
 
-def failed_electrodes(
-    bundle: Bundle, recordings: Sequence[Recording], move: Move | None = None
-) -> str:
-    """Those that the bundle relies on, as "0-3 flat; 12 noisy"."""
-    ignored = list(bundle.bad_channels)
-    ignored += move.order[ignored].tolist() if move else []
-    bad = {c: why for each in recordings for c, why in find_bad_channels(each).items()}
-    bad = {channel: bad[channel] for channel in sorted(bad) if channel not in ignored}
-    return name_channels({why: tuple(c for c in bad if bad[c] == why) for why in bad.values()})
-
-
-def _explain(bundle: Bundle, recordings: Sequence[Recording]) -> _Explanation | None:
-    bare = seal(
-        replace(chain_of(bundle), guard=None, pulsed_guard=None, electrodes=None), bundle.metadata
-    )
+def rearranged(bundle: Bundle, recordings: Sequence[Recording]) -> Cause | None:
+    """A turn or a flip that the units show, though the score may hardly suffer from it."""
     first = recordings[0]
-    moves = [*rearrangements(first), *shifts(first)]
-    found = [*_gains(bundle, recordings)]
-    found += [_moved(bare, recordings, move) for move in moves]
-    found = [each for each in found if each.trial.sound]
-    return max(found, key=lambda each: each.trial.score, default=None)
+    move = placement(bundle, recordings, [in_place(first), *rearrangements(first)])
+    return _moved(bundle.frozen(), recordings, move).cause if move and move.kind else None
+
+
+def warnings(bundle: Bundle, recordings: Sequence[Recording], trial: Trial) -> Iterator[str]:
+    """What may stop a rig although the score is good."""
+    if failed := _named(_bad_channels(recordings), bundle, None):
+        yield f"Mend these electrodes, since a rig may stop for them: {failed}."
+    if withheld := _withheld(trial)[1]:
+        yield f"A rig may stop for interference. {withheld}"
+
+
+def _search(bundle: Bundle, recordings: Sequence[Recording], any_bad: bool) -> _Explanation | None:
+    """Ask the units where the grid lies; if they cannot tell, go by the score alone."""
+    first, bare = recordings[0], unguarded(bundle)
+    turns, steps = rearrangements(first), list(shifts(first))
+    move = placement(bundle, recordings, [in_place(first), *turns, *steps])
+    if move and move.kind:
+        return _moved(bare if move.kind == "shifted" else bundle, recordings, move)
+    if not move and (found := _best([_moved(bundle, recordings, turn) for turn in turns])):
+        return found
+    # A shift or a gain can make up for failed electrodes by chance.
+    if any_bad:
+        return None
+    candidates = [_scaled(bundle, recordings, gain) for gain in _GAINS]
+    if not move:
+        least = run_trial(bare, recordings).score + _TIE
+        shifted = (_moved(bare, recordings, step) for step in steps)
+        candidates += [each for each in shifted if each.trial.score > least]
+    return _best(candidates)
+
+
+def _best(candidates: Sequence[_Explanation]) -> _Explanation | None:
+    """Of those that restore the score about equally, the first."""
+    sound = [each for each in candidates if each.trial.sound]
+    top = max((each.trial.score for each in sound), default=0)
+    return next((each for each in sound if each.trial.score >= top - _TIE), None)
 
 
 def _restored(trial: Trial) -> str:
@@ -77,39 +108,59 @@ def _moved(bundle: Bundle, recordings: Sequence[Recording], move: Move) -> _Expl
     return _Explanation(Cause(move.kind, message), trial, move)
 
 
-def _divided(recording: Recording, gain: float) -> Recording:
-    return replace(recording, emg=recording.emg / gain)
+def _scaled(bundle: Bundle, recordings: Sequence[Recording], gain: float) -> _Explanation:
+    trial = run_trial(bundle, recordings, lambda each: replace(each, emg=each.emg / gain))
+    message = (
+        f"The signal is about {float(f'{gain:.2g}'):g} times its size in training: "
+        f"{_restored(trial)}. Check the amplifier's gain, the file's unit, the electrodes' "
+        "contact and the person's effort."
+    )
+    return _Explanation(Cause("gain", message), trial)
 
 
-def _gains(bundle: Bundle, recordings: Sequence[Recording]) -> Iterator[_Explanation]:
-    for gain in (each for size in _GAINS for each in (size, 1 / size)):
-        trial = run_trial(bundle, recordings, partial(_divided, gain=gain))
-        message = f"The signal is about {gain:.2g} times its size in training: {_restored(trial)}."
-        yield _Explanation(Cause("gain", message), trial)
+def _gain_at_rest(
+    bundle: Bundle, recordings: Sequence[Recording], trial: Trial
+) -> _Explanation | None:
+    """An amplifier's gain scales the noise at rest too, which gives its size."""
+    octaves = rest_against_training(bundle, trial.windows)
+    if abs(octaves) < _LEAST_OCTAVES:
+        return None
+    return _best([_scaled(bundle, recordings, 2**octaves)])
 
 
-def _withheld(trial: Trial, electrodes_named: bool) -> Iterator[Cause]:
+def _bad_channels(recordings: Sequence[Recording]) -> dict[int, str]:
+    return {c: why for each in recordings for c, why in find_bad_channels(each).items()}
+
+
+def _named(bad: dict[int, str], bundle: Bundle, move: Move | None) -> str:
+    """Those that the bundle relies on, as "0-3 flat; 12 noisy"."""
+    ignored = list(bundle.bad_channels)
+    ignored += move.order[ignored].tolist() if move else []
+    used = np.setdiff1d(list(bad), ignored).astype(int).tolist()
+    return name_channels({bad[c]: tuple(o for o in used if bad[o] == bad[c]) for c in used})
+
+
+def _withheld(trial: Trial) -> tuple[str, str]:
+    """The guard's commonest reason, and that in sentences; both empty if it withheld little."""
     reasons = trial.windows.reasons[trial.windows.usable].tolist()
     counts = Counter(reason for reason in reasons if reason in WITHHELD)
     if counts.total() < _LEAST_WITHHELD * len(reasons):
-        return
+        return "", ""
     reason = counts.most_common(1)[0][0]
-    if reason != "electrodes" or not electrodes_named:
-        yield Cause(
-            reason if reason in ("gain", "electrodes") else "interference",
-            f"The guard withheld {100 * counts.total() / len(reasons):.0f} % of the windows as "
-            f"unlike the training signal, mostly for the reason '{reason}'. {WITHHELD[reason]}.",
-        )
+    return reason, (
+        f"The guard withheld {100 * counts.total() / len(reasons):.0f} % of the windows as unlike "
+        f"the training signal, mostly for the reason '{reason}'. {WITHHELD[reason]}."
+    )
 
 
 def _unknown(recording: Recording) -> Cause:
     tried = (
-        "No turn, flip or shift of the grid and no gain restores the score."
+        "no turn, flip or shift of the grid and no gain explains it."
         if recording.grids
-        else "No gain restores the score. Give the layout with --grid, to try turns and shifts too."
+        else "no gain explains it. Give the layout with --grid, to try turns and shifts too."
     )
     return Cause(
         "unknown",
-        f"It is unknown. {tried} Check that the labels are in step with the movements, and that "
-        "the bundle is this person's.",
+        f"Unknown: {tried} Check that the labels are right and in step with the movements, and "
+        "that the bundle is this person's.",
     )

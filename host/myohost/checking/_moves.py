@@ -35,6 +35,11 @@ class Move:
         return replace(recording, emg=recording.emg.take(self.order, axis=1))
 
 
+def in_place(recording: Recording) -> Move:
+    """No move at all; it has no `kind`."""
+    return Move("", "", np.arange(recording.n_channels))
+
+
 def rearrangements(recording: Recording) -> list[Move]:
     """Turns, flips and reversed plugs, which lose no electrode. The likelier come first."""
     n, grids = recording.n_channels, recording.grids

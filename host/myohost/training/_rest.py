@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from myoedge import Bundle, Pipeline
-from myoedge.internal.core import chain_of, pack
+from myoedge.internal.core import chain_of, pack, unpack
 from myohost.training._network import Array
 from myohost.training._windows import Windows
 
@@ -95,6 +95,17 @@ def learn_rest(windows: Windows) -> Rest:
     bounds["firm_level"] = min(float(np.median(own)) for own in levels) - _UNDER_FIRM
     bounds["sure_level"] = max(float(np.quantile(own, 0.75)) for own in levels) - _UNDER_SURE
     return Rest(recorded, outputs, 2 ** rest["level"], active, bounds)
+
+
+def rest_against_training(bundle: Bundle, windows: Windows) -> float:
+    """By how many octaves the rest in `windows` is louder than the guard's; 0 without a guard."""
+    guard = chain_of(bundle).guard
+    if guard is None:
+        return 0.0
+    trained = unpack("guard", guard)[0]["calm_level"] / _OCTAVE - _CALM
+    # Among windows that the guard has judged, only the starved ones have no level to speak of.
+    unjudged = replace(windows, reasons=np.where(windows.reasons == "starved", "starved", ""))
+    return float(np.log2(learn_rest(unjudged).level) - trained)
 
 
 def _target_at_rest(truth: Array, quiet: Array) -> Array:

@@ -6,6 +6,7 @@ from myohost.training._models import score
 from myohost.training._paging import on_disk
 from myohost.training._printout import format_summary, held_out_scores
 from myohost.training._refusals import class_name
+from myohost.training._rest import rest_against_training
 from myohost.training._scoring import Answers, Fault, format_score, low_score
 from myohost.training._session_file import first_recording, ready_decompositions
 from myohost.training._split import HELD_OUT, repetitions
@@ -30,6 +31,7 @@ __all__ = [
     "on_disk",
     "ready_decompositions",
     "repetitions",
+    "rest_against_training",
     "score",
     "was_trained_on",
 ]

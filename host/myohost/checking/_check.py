@@ -8,12 +8,13 @@ import numpy as np
 
 from myobridge.errors import InputError
 from myoedge import Bundle
+from myohost import Applied
 from myohost.checking._diagnosis import diagnose, rearranged, warnings
 from myohost.checking._result import Cause, Check
 from myohost.checking._trial import Trial, run_trial
 from myohost.checking._truth import Matched, classes_of, has_truth, match
 from myohost.recording import Recording
-from myohost.training.internal import Fault, repetitions, was_trained_on
+from myohost.training.internal import Fault, format_score, repetitions, was_trained_on
 
 _RETRAIN = "myohost train REC -o NEW.myob"
 _MISPLACED = Fault("The motor units do not separate, since the electrodes are in other places.")
@@ -68,14 +69,24 @@ def check_bundle(
     )
 
 
-def check_if_labelled(bundle: Bundle, recording: Recording) -> Check | str | None:
-    """The check, or why a labelled recording gives none; None if there is nothing to score."""
-    if not bundle.output_names or not has_truth(bundle, recording):
-        return None
+def can_score(bundle: Bundle, recording: Recording) -> bool:
+    return bool(bundle.output_names) and has_truth(bundle, recording)
+
+
+def score_applied(bundle: Bundle, recording: Recording, applied: Applied) -> list[str]:
+    """Sentences on the score and the faults of outputs that are at hand, with no diagnosis."""
     try:
-        return check_bundle(bundle, recording)
+        _refuse(bundle, [recording])
+        matched = match(bundle, recording, {})
+        trial = run_trial(bundle, [matched.recording], apply=lambda *_: applied)
+        _refuse_without_movement(bundle, [matched], trial)
     except InputError as error:
-        return f"Not scored: {error}"
+        return [f"Not scored: {error}"]
+    return [
+        f"On its labelled part, the {trial.metric} is {format_score(trial.metric, trial.score)}.",
+        *(f"- {fault.finding}" for fault in trial.faults),
+        *["`myohost check` gives the likely cause."] * (not trial.sound),
+    ]
 
 
 def _refuse(bundle: Bundle, recordings: Sequence[Recording]) -> None:

@@ -12,12 +12,14 @@ _VERSION = 1
 
 
 def headline(check: Check) -> str:
+    if [cause.kind for cause in check.causes] == ["incomplete"]:
+        return "Not known to fit this recording"
     return "Fits this recording" if check.fits else "Does not fit this recording"
 
 
 def format_check(check: Check) -> str:
     score = format_score(check.metric, check.score)
-    lines = [f"{headline(check).replace('not', 'NOT')}: {check.metric} {score}."]
+    lines = [f"{headline(check).replace(' not ', ' NOT ')}: {check.metric} {score}."]
     lines += [f"- {fault}" for fault in check.faults]
     lines += [f"Likely cause: {cause.message}" for cause in check.causes]
     return "\n".join(map(printable, [*lines, check.advice]))

@@ -7,6 +7,7 @@ import numpy as np
 
 from myobridge.errors import InputError
 from myoedge import Bundle
+from myohost import Applied, apply_bundle
 from myohost.checking._truth import classes_of
 from myohost.recording import Recording
 from myohost.training.internal import HELD_OUT, Answers, Dataset, Fault, Windows, low_score, score
@@ -32,11 +33,12 @@ def run_trial(
     bundle: Bundle,
     recordings: Sequence[Recording],
     altered: Callable[[Recording], Recording] = lambda recording: recording,
+    apply: Callable[[Bundle, Recording], Applied] = apply_bundle,
 ) -> Trial:
     """The labels or targets of `recordings` are in the bundle's terms."""
     parts = [np.full(recording.n_samples, HELD_OUT, np.int8) for recording in recordings]
     goal, metric = ("label", "accuracy") if bundle.is_classifier else ("target", "R^2")
-    windows = Dataset(recordings, parts, goal, None, altered).windows(bundle, held_out=True)
+    windows = Dataset(recordings, parts, goal, None, altered, apply).windows(bundle, held_out=True)
     truth, predicted = windows.truth[windows.usable], windows.outputs[windows.usable]
     if len(truth) < _LEAST_WINDOWS:
         raise InputError(

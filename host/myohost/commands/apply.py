@@ -26,7 +26,7 @@ def command(
 ) -> None:
     """Run a recording through a bundle, as the board would.
 
-    If the recording has labels or a target, the bundle is also scored as by `myohost check`.
+    If the recording has labels or a target, the outputs are also scored against them.
     """
     from myobridge import InputError
     from myoedge import Bundle
@@ -37,7 +37,7 @@ def command(
     from myoedge.internal.table import format_table, printable
     from myoedge.internal.tsv import output_rows, outputs_header
     from myohost import apply_bundle, read_recording
-    from myohost.checking.internal import check_if_labelled, format_check
+    from myohost.checking.internal import can_score, score_applied
     from myohost.formats import write_spikes
 
     check_destinations([(spikes, SPIKES), (outputs, OUTPUTS)], [bundle_path, recording_path])
@@ -68,8 +68,8 @@ def command(
             f"Of {len(applied.reasons)} windows, these were unlike the training signal and decoded "
             f"as rest, by likely cause: {name_counts(withheld)}."
         )
-    if check := check_if_labelled(bundle.frozen() if frozen else bundle, recording):
-        click.echo(printable(check) if isinstance(check, str) else format_check(check))
+    if can_score(bundle, recording):
+        click.echo("\n".join(map(printable, score_applied(bundle, recording, applied))))
     if applied.clipped:
         click.echo(
             f"Warning: {applied.clipped} values saturated in the core. The signal is far stronger "

@@ -12,6 +12,7 @@ from myohost.commands._options import recording_options
 
 if TYPE_CHECKING:
     from myohost.recording import Recording
+    from myohost.training import Session
 
 _FILE = click.Path(path_type=Path)
 
@@ -47,12 +48,19 @@ def command(
 
     check_destinations([(output, REPORT)], [*results, recording])
     signals = _recording(results, output, recording, reading)
+    check: bool | Session = recording is not None
+    if recording and recording.suffix.lower() == ".toml" and _bundles(results):
+        from myohost.training import read_session
+
+        check = read_session(recording, **reading)
     with progress_bar() as progress:
-        verdicts = write_report(
-            output, results, recording=signals, check=recording is not None, progress=progress
-        )
+        verdicts = write_report(output, results, recording=signals, check=check, progress=progress)
     for line in [*verdicts, f"Wrote {output}"]:
         click.echo(line)
+
+
+def _bundles(results: tuple[Path, ...]) -> list[Path]:
+    return [path for path in results if path.suffix.lower() == ".myob" and path.is_file()]
 
 
 def _recording(
@@ -66,7 +74,7 @@ def _recording(
     from myohost.formats import read_recording
 
     units = [path for path in results if UNITS.holds(path)]
-    bundles = [path for path in results if path.suffix.lower() == ".myob" and path.is_file()]
+    bundles = _bundles(results)
     if given is None and len(units + bundles) != 1:
         return None
     decomposition = read_units(units[0]) if units else None

@@ -7,15 +7,15 @@ from pathlib import Path
 
 from myobridge.errors import InputError
 from myoedge import Bundle
-from myohost.checking import Check
-from myohost.checking.internal import check_if_labelled
+from myohost.checking import check_bundle
+from myohost.checking.internal import can_score
 from myohost.checking.internal import headline as check_headline
 from myohost.recording import Recording
 from myohost.report._page import Part, Section, Table, Verdict, counted, figure_text, image
 from myohost.report._sections import card_section, discharge_section, quality_section
 from myohost.report._training_plots import plot_predictions, plot_selection
 from myohost.report._unit_plots import UnitView, unit_views
-from myohost.training import TrainingSummary, UnitSummary, summary_path
+from myohost.training import Session, TrainingSummary, UnitSummary, summary_path
 from myohost.training.internal import LEAST_AGREEMENT, format_score, headline, held_out_scores
 
 _FEATURES = {"units": "units", "amplitude": "amplitude", "both": "units and amplitude"}
@@ -29,7 +29,7 @@ def _read_summary(path: Path, bundle: Bundle) -> TrainingSummary | None:
     return summary if summary.bundle_sha256 == hashlib.sha256(bundle.data).hexdigest() else None
 
 
-def training_part(path: Path, recording: Recording | None, check: bool) -> Part:
+def training_part(path: Path, recording: Recording | None, check: bool | Session) -> Part:
     bundle = Bundle.load(path)
     summary = _read_summary(path, bundle)
     views = unit_views(bundle, recording) if recording else []
@@ -45,28 +45,38 @@ def training_part(path: Path, recording: Recording | None, check: bool) -> Part:
         verdicts = [_unit_verdict(view, known.get(number)) for number, view in enumerate(views)]
         sections.append(card_section(views, verdicts))
     verdict, tiles = _verdict(path, bundle, summary), list(_tiles(bundle, summary))
-    today = check_if_labelled(bundle, recording) if recording and check else None
-    if isinstance(today, str):
-        verdict = replace(verdict, reasons=[*verdict.reasons, today])
-    elif today and recording:
-        verdict = _checked(verdict, today, recording.source)
-        value = format_score(today.metric, today.score)
-        tiles.insert(0, (value, f"{_shown(today.metric)} on {recording.source}"))
+    if isinstance(check, Session):
+        scored, names = [*check.recordings, *check.test], check.class_names
+    else:
+        scored, names = [recording] if recording and check else [], {}
+    if any(can_score(bundle, each) for each in scored):
+        verdict, today = _checked(verdict, bundle, scored, names)
+        tiles[:0] = today
     return Part("Training", path.name, verdict, tiles, sections)
 
 
-def _checked(trained: Verdict, check: Check, source: str) -> Verdict:
-    """Good only if both training and the check are."""
-    score = f"On {source} its {_shown(check.metric)} is {format_score(check.metric, check.score)}."
+def _checked(
+    trained: Verdict, bundle: Bundle, recordings: list[Recording], names: dict[int, str]
+) -> tuple[Verdict, list[tuple[str, str]]]:
+    """The verdict, which is good only if both training's and the check are, and a tile."""
+    try:
+        check = check_bundle(bundle, recordings, class_names=names)
+    except InputError as error:
+        reasons = [*trained.reasons, f"This is training's verdict alone. Not scored: {error}"]
+        return Verdict("bad" if trained.tone == "bad" else "plain", trained.headline, reasons), []
+    source = recordings[0].source if len(recordings) == 1 else f"{len(recordings)} recordings"
+    metric, value = _shown(check.metric), format_score(check.metric, check.score)
+    score, tiles = f"On {source} its {metric} is {value}.", [(value, f"{metric} on {source}")]
     if not check.fits:
         causes = [f"Likely cause: {cause.message}" for cause in check.causes]
         earlier = [f"{trained.headline}, besides.", *trained.reasons] * (trained.tone == "bad")
         reasons = [score, *check.faults, *causes, check.advice, *earlier]
-        return Verdict("bad", check_headline(check), reasons)
+        return Verdict("bad", check_headline(check), reasons), tiles
     if trained.tone == "bad":
-        return replace(trained, reasons=[*trained.reasons, score])
+        return replace(trained, reasons=[*trained.reasons, score]), tiles
     reasons = [f"{score} {check.advice}", *trained.reasons]
-    return Verdict("good", f"{trained.headline}, and {check_headline(check).lower()}", reasons)
+    both = f"{trained.headline}, and {check_headline(check).lower()}"
+    return Verdict("good", both, reasons), tiles
 
 
 def bundle_verdict(path: Path) -> Verdict:

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Sequence
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from myobridge.errors import InputError
 from myoedge.internal.atomic import StrPath, atomic_write
@@ -15,13 +16,16 @@ from myohost.report._decomposition_part import decomposition_part
 from myohost.report._page import Part, render
 from myohost.report._run_part import run_part
 
+if TYPE_CHECKING:
+    from myohost.training import Session
+
 
 def write_report(
     path: StrPath,
     results: StrPath | Decomposition | Sequence[StrPath | Decomposition],
     *,
     recording: Recording | None = None,
-    check: bool = True,
+    check: "bool | Session" = True,
     progress: Progress = no_progress,
 ) -> list[str]:
     """Write one HTML page that needs no other file, and return its verdicts.
@@ -33,7 +37,8 @@ def write_report(
         recording: Adds signal quality and pulse trains. For a decomposition it is the one that
             was decomposed; a bundle is run on it.
         check: Whether a bundle is scored on `recording`, if that is labelled and new to it. Its
-            verdict is then that of `myohost.checking.check_bundle`.
+            verdict then rests on `myohost.checking.check_bundle`. A `myohost.training.Session` is
+            scored in the recording's place.
         progress: Gets the stage's name and the share of it that is done, from 0 to 1.
 
     Returns:
@@ -83,7 +88,10 @@ def _kind(path: Path) -> str:
 
 
 def _part(
-    item: Path | Decomposition, recording: Recording | None, check: bool, digests: dict[str, str]
+    item: Path | Decomposition,
+    recording: Recording | None,
+    check: "bool | Session",
+    digests: dict[str, str],
 ) -> Part:
     if isinstance(item, Decomposition):
         return decomposition_part(item.source, item, recording)

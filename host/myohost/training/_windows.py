@@ -6,7 +6,7 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from myoedge import Bundle
-from myohost import apply_bundle
+from myohost import Applied, apply_bundle
 from myohost._progress import Progress, no_progress
 from myohost.recording import Recording
 from myohost.training._network import Array
@@ -73,7 +73,7 @@ class Windows:
 class Dataset:
     """Recordings, the part of each sample, and whether `target` or `label` is to be predicted.
 
-    The core gets each recording as `altered` gives it.
+    The core gets each recording as `altered` gives it, by way of `apply`.
     """
 
     recordings: Sequence[Recording]
@@ -81,6 +81,7 @@ class Dataset:
     goal: str | None
     jobs: int | None = None
     altered: Callable[[Recording], Recording] = lambda recording: recording
+    apply: Callable[[Bundle, Recording], Applied] = apply_bundle
 
     def windows(
         self, bundle: Bundle, *, held_out: bool = False, progress: Progress = no_progress
@@ -96,7 +97,7 @@ class Dataset:
 
     def _windows(self, bundle: Bundle, index: int, held_out: bool) -> Windows:
         recording, part = self.recordings[index], self.parts[index]
-        decoded = apply_bundle(bundle, self.altered(recording))
+        decoded = self.apply(bundle, self.altered(recording))
         last = decoded.window_ends - recording.first_sample
         first = last + 1 - bundle.window_samples
         usable = _steady(part, first, last) & ((part[last] == HELD_OUT) == held_out)

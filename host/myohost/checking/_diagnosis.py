@@ -22,6 +22,7 @@ _TIE = 0.02  # of the score
 _LEAST_WITHHELD = 0.1
 _DISTURBANCES = ("reference", "mains", "motion")  # which no move of the grid brings about
 _MOST_FAILED = 0.25  # of the channels, as many as the core repairs
+_LIKELIEST_FIRST = ("turned", "reversed", "gain", "shifted", "flipped")
 _REMEDY = {
     "turned": "Put it on as in training",
     "flipped": "Put it on and plug it in as in training",
@@ -45,11 +46,11 @@ def diagnose(bundle: Bundle, recordings: Sequence[Recording], trial: Trial) -> l
     broken = len(bad.keys() - bundle.bad_channels) > _MOST_FAILED * bundle.n_channels
     if not found and not broken and reason not in _DISTURBANCES:
         found = _search(bundle, recordings, bool(bad.keys() - bundle.bad_channels))
-    causes = [found.cause] if found else []
+    causes = [each.cause for each in found]
     if withheld and not found and not broken:
         kind = reason if reason in ("gain", "electrodes") else "interference"
         causes.append(Cause(kind, withheld))
-    if failed := _named(bad, bundle, found.move if found else None):
+    if failed := _named(bad, bundle, found[0].move if found else None):
         cause = Cause("electrodes", f"Bad electrodes: {failed}. Mend their contact.")
         causes = [each for each in causes if each.kind != cause.kind]
         causes.insert(len(causes) if found or reason in _DISTURBANCES else 0, cause)
@@ -71,19 +72,17 @@ def warnings(bundle: Bundle, recordings: Sequence[Recording], trial: Trial) -> I
         yield f"A rig may stop for interference. {withheld}"
 
 
-def _search(bundle: Bundle, recordings: Sequence[Recording], any_bad: bool) -> _Explanation | None:
+def _search(bundle: Bundle, recordings: Sequence[Recording], any_bad: bool) -> list[_Explanation]:
     """Ask the units where the grid lies; if they cannot tell, go by the score alone."""
     first, bare = recordings[0], unguarded(bundle)
     turns, steps = rearrangements(first), list(shifts(first))
     move = placement(bundle, recordings, [in_place(first), *turns, *steps])
     if move and move.kind:
-        return _moved(bare if move.kind == "shifted" else bundle, recordings, move)
-    if not move and (found := _best([_moved(bundle, recordings, turn) for turn in turns])):
-        return found
-    # A shift or a gain can make up for failed electrodes by chance.
-    if any_bad:
-        return None
-    candidates = [_scaled(bundle, recordings, gain) for gain in _GAINS]
+        return [_moved(bare if move.kind == "shifted" else bundle, recordings, move)]
+    candidates = [] if move else [_moved(bundle, recordings, turn) for turn in turns]
+    if any_bad:  # a shift or a gain can make up for failed electrodes by chance
+        return _best(candidates)
+    candidates += [_scaled(bundle, recordings, gain) for gain in _GAINS]
     if not move:
         least = run_trial(bare, recordings).score + _TIE
         shifted = (_moved(bare, recordings, step) for step in steps)
@@ -91,11 +90,12 @@ def _search(bundle: Bundle, recordings: Sequence[Recording], any_bad: bool) -> _
     return _best(candidates)
 
 
-def _best(candidates: Sequence[_Explanation]) -> _Explanation | None:
-    """Of those that restore the score about equally, the first."""
+def _best(candidates: Sequence[_Explanation]) -> list[_Explanation]:
+    """Of those that restore the score about equally, the first of each kind."""
     sound = [each for each in candidates if each.trial.sound]
     top = max((each.trial.score for each in sound), default=0)
-    return next((each for each in sound if each.trial.score >= top - _TIE), None)
+    tied = {each.cause.kind: each for each in sound[::-1] if each.trial.score >= top - _TIE}
+    return [tied[kind] for kind in _LIKELIEST_FIRST if kind in tied]
 
 
 def _restored(trial: Trial) -> str:
@@ -120,11 +120,11 @@ def _scaled(bundle: Bundle, recordings: Sequence[Recording], gain: float) -> _Ex
 
 def _gain_at_rest(
     bundle: Bundle, recordings: Sequence[Recording], trial: Trial
-) -> _Explanation | None:
+) -> list[_Explanation]:
     """An amplifier's gain scales the noise at rest too, which gives its size."""
     octaves = rest_against_training(bundle, trial.windows)
     if abs(octaves) < _LEAST_OCTAVES:
-        return None
+        return []
     return _best([_scaled(bundle, recordings, 2**octaves)])
 
 

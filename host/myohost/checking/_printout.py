@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import asdict
+from itertools import chain, repeat
 
 from myoedge.internal.table import printable
 from myohost.checking._result import Check
@@ -17,11 +18,16 @@ def headline(check: Check) -> str:
     return "Fits this recording" if check.fits else "Does not fit this recording"
 
 
+def cause_lines(check: Check) -> list[str]:
+    leads = chain(["Likely cause"], repeat("Also possible"))
+    return [f"{lead}: {cause.message}" for lead, cause in zip(leads, check.causes, strict=False)]
+
+
 def format_check(check: Check) -> str:
     score = format_score(check.metric, check.score)
     lines = [f"{headline(check).replace(' not ', ' NOT ')}: {check.metric} {score}."]
     lines += [f"- {fault}" for fault in check.faults]
-    lines += [f"Likely cause: {cause.message}" for cause in check.causes]
+    lines += cause_lines(check)
     return "\n".join(map(printable, [*lines, check.advice]))
 
 

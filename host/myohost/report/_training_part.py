@@ -8,7 +8,7 @@ from pathlib import Path
 from myobridge.errors import InputError
 from myoedge import Bundle
 from myohost.checking import check_bundle
-from myohost.checking.internal import can_score
+from myohost.checking.internal import can_score, cause_lines
 from myohost.checking.internal import headline as check_headline
 from myohost.recording import Recording
 from myohost.report._page import Part, Section, Table, Verdict, counted, figure_text, image
@@ -68,9 +68,8 @@ def _checked(
     metric, value = _shown(check.metric), format_score(check.metric, check.score)
     score, tiles = f"On {source} its {metric} is {value}.", [(value, f"{metric} on {source}")]
     if not check.fits:
-        causes = [f"Likely cause: {cause.message}" for cause in check.causes]
         earlier = [f"{trained.headline}, besides.", *trained.reasons] * (trained.tone == "bad")
-        reasons = [score, *check.faults, *causes, check.advice, *earlier]
+        reasons = [score, *check.faults, *cause_lines(check), check.advice, *earlier]
         return Verdict("bad", check_headline(check), reasons), tiles
     if trained.tone == "bad":
         return replace(trained, reasons=[*trained.reasons, score]), tiles

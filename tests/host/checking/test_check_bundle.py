@@ -81,7 +81,7 @@ def test_a_regressor_fits_only_in_place(muscle):
 
 def test_a_shift_is_named_with_its_direction():
     case = checking.hand(3, (4, 4), 1, hold_s=2, fs=1000, n_units=40)
-    (cause,) = check_bundle(case.bundle, placed(case.sittings[0], columns=2)).causes
+    cause = check_bundle(case.bundle, placed(case.sittings[0], columns=2)).causes[0]
     assert cause.kind == "shifted"
     assert "towards its last column" in cause.message
 

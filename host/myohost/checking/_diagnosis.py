@@ -43,18 +43,18 @@ def diagnose(bundle: Bundle, recordings: Sequence[Recording], trial: Trial) -> l
     bundle, bad = bundle.frozen(), _bad_channels(recordings)
     reason, withheld = _withheld(trial)
     found = _gain_at_rest(bundle, recordings, trial)
-    broken = len(bad.keys() - bundle.bad_channels) > _MOST_FAILED * bundle.n_channels
+    n_failed = len(bad.keys() - bundle.bad_channels)
+    broken = n_failed > _MOST_FAILED * bundle.n_channels
+    unrepaired = broken or bool(n_failed and withheld and reason not in _DISTURBANCES)
     if not found and not broken and reason not in _DISTURBANCES:
-        found = _search(bundle, recordings, bool(bad.keys() - bundle.bad_channels))
+        found = _search(bundle, recordings, unrepaired)
     causes = [each.cause for each in found]
-    if withheld and not found and not broken:
+    if not found and not unrepaired:
         kind = reason if reason in ("gain", "electrodes") else "interference"
-        causes.append(Cause(kind, withheld))
+        causes.append(Cause(kind, withheld) if withheld else _unknown(recordings[0]))
     if failed := _named(bad, bundle, found[0].move if found else None):
-        cause = Cause("electrodes", f"Bad electrodes: {failed}. Mend their contact.")
-        causes = [each for each in causes if each.kind != cause.kind]
-        causes.insert(len(causes) if found or reason in _DISTURBANCES else 0, cause)
-    return causes or [_unknown(recordings[0])]
+        causes.append(Cause("electrodes", f"Bad electrodes: {failed}. Mend their contact."))
+    return causes
 
 
 def rearranged(bundle: Bundle, recordings: Sequence[Recording]) -> Cause | None:
@@ -72,7 +72,9 @@ def warnings(bundle: Bundle, recordings: Sequence[Recording], trial: Trial) -> I
         yield f"A rig may stop for interference. {withheld}"
 
 
-def _search(bundle: Bundle, recordings: Sequence[Recording], any_bad: bool) -> list[_Explanation]:
+def _search(
+    bundle: Bundle, recordings: Sequence[Recording], unrepaired: bool
+) -> list[_Explanation]:
     """Ask the units where the grid lies; if they cannot tell, go by the score alone."""
     first, bare = recordings[0], unguarded(bundle)
     turns, steps = rearrangements(first), list(shifts(first))
@@ -80,7 +82,7 @@ def _search(bundle: Bundle, recordings: Sequence[Recording], any_bad: bool) -> l
     if move and move.kind:
         return [_moved(bare if move.kind == "shifted" else bundle, recordings, move)]
     candidates = [] if move else [_moved(bundle, recordings, turn) for turn in turns]
-    if any_bad:  # a shift or a gain can make up for failed electrodes by chance
+    if unrepaired:  # a shift or a gain can make up for failed electrodes by chance
         return _best(candidates)
     candidates += [_scaled(bundle, recordings, gain) for gain in _GAINS]
     if not move:

@@ -1,4 +1,4 @@
-"""In words: what was decoded, why the core withholds a window, and which electrodes it has flagged."""
+"""In words: what was decoded, why a window is withheld, and which electrodes are flagged."""
 
 from typing import Any
 

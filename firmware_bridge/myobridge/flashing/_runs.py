@@ -58,4 +58,6 @@ def unpack_runs(body: bytes) -> list[Run]:
 
 
 def _run(values: dict[str, Any]) -> Run:
-    return Run(**values | {key: tuple(values.get(key, ())) for key in ("channels", "currents_ma")})
+    for key in ("channels", "currents_ma"):
+        values[key] = tuple(values.get(key, ()))
+    return Run(**values)

@@ -1,4 +1,6 @@
 import os
+import sys
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -50,3 +52,18 @@ def myohost():
 def myoedge():
     """As `myohost`, for the board's program."""
     return _program(myoedge_main)
+
+
+@pytest.fixture
+def ssh(tmp_path, monkeypatch):
+    """Puts a shell script in the place of ssh. Its home is the test's folder."""
+
+    def install(script):
+        (tmp_path / "ssh").write_text(f"#!/bin/sh\n{script}\n")
+        (tmp_path / "ssh").chmod(0o755)
+
+    folders = [tmp_path, Path(sys.executable).parent, os.defpath]
+    monkeypatch.setenv("PATH", os.pathsep.join(map(str, folders)))
+    monkeypatch.setenv("HOME", str(tmp_path))
+    install('test "$1" = pi@board || exit 255; echo "Welcome!"; exec sh -c "$2"')
+    return install

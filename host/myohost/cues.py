@@ -17,6 +17,7 @@ __all__ = ["Cued", "label_from_cues", "ramp_level"]
 REST = "rest"
 
 _BIN_S = 0.025
+_RINGING_S = 0.4  # of the notches, after a gap
 _EARLIEST_S, _LATEST_S = -0.5, 1.5
 _STEADY_S = 0.5  # on each side of the span in which a change is looked for
 _CLEAR_STEP = 2.5  # in standard deviations of a bin
@@ -138,7 +139,7 @@ def _checked(recording: Recording, cues: Sequence[Event], tasks: Sequence[str]) 
 
 
 def _power(recording: Recording) -> tuple[Floats, Floats]:
-    """The middle of each bin that has no gap, and the power there of each good channel."""
+    """The middle of each bin that is clear of gaps, and the power there of each good channel."""
     bad = list(find_bad_channels(recording))
     good = np.setdiff1d(np.arange(recording.n_channels), bad)
     if not len(good):
@@ -147,6 +148,7 @@ def _power(recording: Recording) -> tuple[Floats, Floats]:
     emg = recording.emg[: recording.n_samples // size * size, good]
     signal = condition(emg, design_conditioning(emg, recording.fs)).reshape(-1, size, len(good))
     whole = np.isfinite(emg).reshape(signal.shape).all(axis=(1, 2))
+    whole = np.convolve(~whole, np.ones(round(_RINGING_S / _BIN_S)))[: len(whole)] == 0
     bins_s = (recording.first_sample + (np.arange(len(signal)) + 0.5) * size) / recording.fs
     return bins_s[whole], np.einsum("bnc,bnc->bc", signal, signal)[whole].astype(float) / size
 

@@ -1,9 +1,7 @@
 """`myohost flash` against a real `myoedge agent`, over pseudo-terminals and a stand-in for ssh."""
 
 import json
-import os
 import random
-import sys
 import threading
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -23,21 +21,6 @@ def bundles(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for name in "ab":
         decoding_bundle().with_metadata({"name": name * 5000}).save(f"{name}.myob")
-
-
-@pytest.fixture
-def ssh(tmp_path, monkeypatch):
-    """Puts a shell script in the place of ssh. Its home is the test's folder."""
-
-    def install(script):
-        (tmp_path / "ssh").write_text(f"#!/bin/sh\n{script}\n")
-        (tmp_path / "ssh").chmod(0o755)
-
-    folders = [tmp_path, Path(sys.executable).parent, os.defpath]
-    monkeypatch.setenv("PATH", os.pathsep.join(map(str, folders)))
-    monkeypatch.setenv("HOME", str(tmp_path))
-    install('test "$1" = pi@board || exit 255; echo "Welcome!"; exec sh -c "$2"')
-    return install
 
 
 @contextmanager

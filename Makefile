@@ -56,7 +56,7 @@ $(VENV)/.tools:
 	touch $@
 
 $(VENV)/.host: $(VENV)/.tools $(NATIVE)
-	$(INSTALL) '.[host]'
+	$(INSTALL) '.[console]'
 	touch $@
 
 $(VENV)/.dev: $(VENV)/.tools $(NATIVE)

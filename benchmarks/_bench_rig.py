@@ -38,8 +38,8 @@ def _in_a_process(work, *arguments):
         process.join()
 
 
-def _send(results, wire, counts, times, speed):
-    with low_latency(speed < math.inf), Emulator(wire, STREAM, speed=speed) as emulator:
+def _send(results, wire, counts, times, speed, stream):
+    with low_latency(speed < math.inf), Emulator(wire, stream, speed=speed) as emulator:
         emulator.wait(60)
         for _ in range(times):
             emulator.send(counts)
@@ -47,9 +47,9 @@ def _send(results, wire, counts, times, speed):
         emulator.finish()
 
 
-def amplifier(wire, counts, times, speed=1.0):
+def amplifier(wire, counts, times, speed=1.0, stream=STREAM):
     """Sends `counts` so many times. Its queue then gets the time of sample 0 and a frame's size."""
-    return _in_a_process(_send, wire, counts, times, speed)
+    return _in_a_process(_send, wire, counts, times, speed, stream)
 
 
 def _stimulate(results, link):

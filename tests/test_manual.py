@@ -21,6 +21,7 @@ PROGRAMS = {"myoedge": myoedge_main, "myohost": myohost_main}
 # Lines that need a device, another machine or a running rig are parsed but not run.
 ELSEWHERE = re.compile(
     r"/dev/|/var/lib|ssh|scp |HOST|lsl:|^make |^pip |myoedge (stop|arm)|benchmarks"
+    r"|^myohost console"
 )
 # What the other end of the wire does while a page's Python example runs.
 PEERS = {
@@ -101,7 +102,11 @@ def runnable(page):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("page", [p for p in PAGES if any(runnable(p))], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page",
+    [p for p in PAGES if any(runnable(p)) and p.name != "tutorial.md"],  # it has a test of its own
+    ids=lambda p: p.name,
+)
 def test_the_examples_run_in_order(page, users_files, tmp_path):
     shutil.copytree(users_files, tmp_path, dirs_exist_ok=True)
     for kind, text in blocks(page):

@@ -292,7 +292,7 @@ class Console:
         for part in (self._bundle_state, self._live_state):
             try:
                 state |= part(request)
-            except InputError as error:
+            except (MyoError, OSError) as error:
                 state["problem"] = str(error)
         return state
 

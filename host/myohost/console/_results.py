@@ -93,10 +93,11 @@ def _check_result(path: Path, changed: int) -> Json:
         result = read_json(path)
         day = f"{result['metric']} {format_score(result['metric'], result['score'])}"
         reasons = [*result["faults"], *(cause["message"] for cause in result["causes"])]
+        reasons += filter(None, [result["advice"]])
         return {key: result[key] for key in ("bundle_sha256", "fits")} | {
             "score": day,
             "reasons": reasons,
             "changed_s": changed / 1e9,
         }
-    except (InputError, KeyError, TypeError, ValueError):
+    except (InputError, OSError, KeyError, TypeError, ValueError):
         return {}

@@ -75,5 +75,13 @@ class Clinician(ExitStack):
         self.press(" ", "Train of")
         wait_for(lambda: len(self.device.pulses) > before, "a pulse")
 
+    def mark_each(self, n_channels):
+        """The first step is the threshold, and the second the maximum."""
+        for _ in range(n_channels):
+            self.expect("stimulation: armed")
+            for key, answer in [(" ", "At "), ("t", "threshold:"), (" ", "At "), ("m", "is saved")]:
+                self.press(key, answer)
+        assert self.process.wait(60) == 0
+
     def events(self, event):
         return [e.details for e in read_log(self.rig.with_suffix(".log.jsonl")) if e.event == event]

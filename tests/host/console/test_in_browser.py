@@ -28,11 +28,7 @@ def calibrate(words, folder):
         clinician.stimulator = words[words.index("--stimulator") + 1]
         channels = [word for word in words if word.startswith("--channel")]
         clinician.start("--ceiling", "8", "--step", "4", *channels)
-        for _ in channels:
-            clinician.expect("stimulation: armed")
-            for key, answer in [(" ", "At 4"), ("t", "threshold"), (" ", "At 8"), ("m", "saved")]:
-                clinician.press(key, answer)
-        assert clinician.process.wait(60) == 0
+        clinician.mark_each(len(channels))
 
 
 def wait_for_current(page, text):
@@ -91,7 +87,7 @@ def test_from_electrodes_to_pulses(tmp_path):
 
         page.click("text=Daily check")
         page.click("#begin-check")
-        sees(page, "#check-verdict", "fits today", 180)
+        sees(page, "#check-verdict", "fits today", 90)
         look(page, tmp_path, "6-check")
 
         page.click("text=5 Flash")

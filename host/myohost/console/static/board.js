@@ -1,4 +1,4 @@
-import { $, act, draw, drawVerdict, element, sentence, setText } from "./page.js";
+import { $, act, draw, drawVerdict, element, setText } from "./page.js";
 import { checkVerdict } from "./training.js";
 
 const STATES = {
@@ -18,7 +18,7 @@ function runCard(run, active) {
   const old = run.bundle_sha256 && run.bundle_sha256 !== active;
   const facts = [
     run.state === "running" ? `Intent: ${run.intent || "none yet"}.` : `The stream is ${run.state}.`,
-    run.detail && `${sentence(run.detail.replace(/\.$/, ""))}.`,
+    run.detail && `Why: ${run.detail.replace(/\.$/, "")}.`,
     old && "This run does not use the board's active bundle. Restart it to do so.",
   ];
   const currents = run.channels.map((name, i) =>

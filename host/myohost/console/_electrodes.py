@@ -16,7 +16,7 @@ from myohost.console._server import Json
 from myohost.formats.internal import described_grids
 from myohost.recording import Recording
 
-_JUDGED_S, _JUDGE_EVERY_S = 2.0, 0.5
+_JUDGED_S, _JUDGE_EVERY_S = 2.0, 1.0
 _LEVEL_S, _SETTLE_S = 0.15, 0.1
 _TRACES, _TRACE_S, _TRACE_BINS = 8, 1.5, 200
 _HUM_UV, _HUM_OVER_REST = 20.0, 3.0

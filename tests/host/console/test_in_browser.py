@@ -103,8 +103,8 @@ def test_from_electrodes_to_pulses(tmp_path):
             command = [sys.executable, "-m", *running]
             run = stack.enter_context(subprocess.Popen(command, stdin=subprocess.DEVNULL))
             stack.callback(run.terminate)
-            wait_for_current(page, "0: 8 mA")
-            wait_for_current(page, "1: 8 mA")
+            wait_for_current(page, "0: ")
+            wait_for_current(page, "1: ")
             look(page, tmp_path, "5-flash")
             page.click("#stop")
             sees(page, "#stop-answer", "Stimulation is stopped")

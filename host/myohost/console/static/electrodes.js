@@ -9,7 +9,8 @@ let channel = 0, mapDueMs = 0, scale = 2;
 export const chosenChannel = () => channel;
 
 const map = once(() => {
-  const cells = columns("x", "y", "uv", "name", "ink"), bad = columns("x", "y"), chosen = columns("x", "y");
+  const cells = columns("x", "y", "uv"), names = columns("x", "y", "name", "ink");
+  const bad = columns("x", "y"), chosen = columns("x", "y");
   const plot = figure({ x_range: range(0, 1), y_range: range(1, 0), outline_line_color: null });
   plot.xaxis.visible = plot.yaxis.visible = false;
   const shades = new Bokeh.LogColorMapper({ palette: SHADES, low: 3, high: 500 });
@@ -18,7 +19,7 @@ const map = once(() => {
   plot.rect({ ...cell, source: bad, line_color: null, fill_color: ORANGE });
   plot.rect({ ...cell, source: chosen, line_color: "#22272e", line_width: 2, fill_color: null });
   plot.text({
-    ...at, source: cells, text: field("name"), text_color: field("ink"),
+    ...at, source: names, text: field("name"), text_color: field("ink"),
     text_align: "center", text_baseline: "middle", text_font_size: "11px",
   });
   const ticker = new Bokeh.FixedTicker({ ticks: [5, 20, 100, 400] });
@@ -29,7 +30,7 @@ const map = once(() => {
     if (tapped >= 0) [channel, mapDueMs] = [tapped, 0];
   });
   show(plot, $("map"));
-  return { plot, cells, bad, chosen };
+  return { plot, cells, names, bad, chosen };
 });
 
 const traces = once(() => {
@@ -42,15 +43,15 @@ const traces = once(() => {
 });
 
 function drawMap({ rows, columns: x, uv, bad: failed, traces: shown }) {
-  const { plot, cells, bad, chosen } = map();
-  const named = (c) => uv.length <= 128 || failed.includes(c);
+  const { plot, cells, names, bad, chosen } = map();
+  const named = uv.length <= 128 ? [...uv.keys()] : failed;
   const places = (channels) => ({ x: channels.map((c) => x[c]), y: channels.map((c) => rows[c]) });
   plot.x_range.setv({ start: -0.6, end: Math.max(...x) + 0.6 });
   plot.y_range.setv({ start: Math.max(...rows) + 0.6, end: -0.6 });
-  cells.data = {
-    x, y: rows, uv: uv.map((level) => Math.max(level, 0.1)),
-    name: uv.map((_, c) => (named(c) ? String(c) : "")),
-    ink: uv.map((level, c) => (level > 70 || failed.includes(c) ? "#fff" : "#22272e")),
+  cells.data = { x, y: rows, uv: uv.map((level) => Math.max(level, 0.1)) };
+  names.data = {
+    ...places(named), name: named.map(String),
+    ink: named.map((c) => (uv[c] > 70 || failed.includes(c) ? "#fff" : "#22272e")),
   };
   bad.data = places(failed);
   chosen.data = places(shown.uv.map((_, i) => shown.first + i));

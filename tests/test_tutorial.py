@@ -1,4 +1,4 @@
-"""Every command of the tutorial, in order, with emulators for its devices and this machine as pi."""
+"""Every command of the tutorial, in order, with emulated devices and this machine as the board."""
 
 import shlex
 import subprocess

@@ -60,8 +60,8 @@ class Amplifier:
         self._signal: Signal | None = None
         self._problem = "Connecting."
         self._stop = threading.Event()
-        self._thread = threading.Thread(target=self._work, daemon=True)
-        self._thread.start()
+        self.thread = threading.Thread(target=self._work, daemon=True)
+        self.thread.start()
 
     @property
     def signal(self) -> Signal | None:
@@ -79,8 +79,8 @@ class Amplifier:
         return "" if self.signal else "The amplifier is connected, but sends no samples."
 
     def close(self) -> None:
+        """Returns at once, since ending an ssh can take seconds, and a Stop may be waiting."""
         self._stop.set()
-        self._thread.join()
 
     def _work(self) -> None:
         with self._source:

@@ -52,7 +52,8 @@ class BoardLine:
         self._status: Status | None = None
         self._runs: tuple[float, list[Run]] = (0.0, [])
         self._problem = self._unwatchable = ""
-        self._stopping, self._stop_answer = False, (False, "")
+        self._stopping, self._stop_failed = False, False
+        self._confirmations: list[bool] | None = None
         self._bundle: Bundle | None = None
         self._sent = 0.0
         self._closed, self._wake = False, threading.Event()
@@ -68,25 +69,28 @@ class BoardLine:
         self._wake.set()
 
     def stop(self) -> None:
-        self._stop_answer = False, f"Stop is not confirmed yet. {_LAST_RESORT}"
-        self._stopping = True
+        self._stop_failed, self._confirmations, self._stopping = False, None, True
         self._wake.set()
 
     def close(self) -> None:
         self._closed = True
         self._wake.set()
 
+    @property
+    def runs(self) -> list[Run] | None:
+        """None unless they were heard of just now: old currents must not pass for present ones."""
+        heard_s, runs = self._runs
+        return runs if time.monotonic() - heard_s < _STALE_S else None
+
     def describe(self) -> Json:
-        status, (heard_s, runs) = self._status, self._runs
+        status, runs = self._status, self.runs
         active = status.active if status else None
         return {
             "connected": status is not None,
             "problem": self._problem or self._unwatchable,
             "active": asdict(active) if active else None,
             "sent": None if self._bundle is None else self._sent,
-            # Old currents must never pass for present ones.
-            "runs": list(map(asdict, runs)) if time.monotonic() - heard_s < _STALE_S else None,
-            "stop": dict(zip(["confirmed", "text"], self._stop_answer, strict=True)),
+            "runs": None if runs is None else list(map(asdict, runs)),
         }
 
     def _connect(self) -> AbstractContextManager[Board | _ThisComputer]:
@@ -101,15 +105,15 @@ class BoardLine:
             except (MyoError, OSError) as error:
                 self._problem, self._status, self._bundle = explain(error), None, None
                 self._runs = (0.0, [])
-                if self._stopping:
-                    self._stopping = False
-                    self._stop_answer = False, f"Stop did not reach the board. {_LAST_RESORT}"
+                self._stop_failed, self._stopping = self._stop_failed or self._stopping, False
                 self._wake.wait()
 
     def _serve(self, board: Board | _ThisComputer) -> None:
         def progress(stage: str, done: float) -> None:
             self._sent = done
             self._pass_on_stop(board)
+            if time.monotonic() - self._runs[0] > _STALE_S / 2:
+                self._watch(board)
 
         self._pass_on_stop(board)
         self._status, self._problem, self._unwatchable = board.status(), "", ""
@@ -120,11 +124,12 @@ class BoardLine:
                 name = Path(bundle.name).name
                 self._status = board.flash(bundle.data, name=name, progress=progress)
                 self._bundle, self.flashed = None, self.flashed + 1
-            if not self._unwatchable:
-                self._watch(board)
+            self._watch(board)
             self._wake.wait(_POLL_S)
 
     def _watch(self, board: Board | _ThisComputer) -> None:
+        if self._unwatchable:
+            return
         try:
             runs = board.runs()
         except MyoError as error:
@@ -134,17 +139,34 @@ class BoardLine:
                 "The board can be flashed, but needs upgrading to watch or stop runs."
             )
         else:
-            if any(run.stimulation == "armed" for run in runs) and self._stop_answer[0]:
-                self._stop_answer = False, ""  # someone has armed it again
             self._runs = time.monotonic(), runs
 
     def _pass_on_stop(self, board: Board | _ThisComputer) -> None:
-        if not self._stopping:
-            return
-        answers = board.stop()
-        self._stopping = False
-        if answers and all(answers.values()):
-            self._stop_answer = True, "Stimulation is stopped. Only `myoedge arm` starts it again."
-        else:
-            cause = "A run did not confirm" if answers else "The board has no run with a rig"
-            self._stop_answer = False, f"{cause}. {_LAST_RESORT}"
+        if self._stopping:
+            confirmations = list(board.stop().values())
+            self._watch(board)
+            self._confirmations, self._stopping = confirmations, False
+
+    @staticmethod
+    def after_stop(lines: "list[BoardLine]") -> Json | None:
+        """What is known now of the runs that were told to stop. None if someone has armed one."""
+
+        def doubt(text: str) -> Json:
+            return {"confirmed": False, "text": f"{text}. {_LAST_RESORT}"}
+
+        answers, seen = [line._confirmations for line in lines], [line.runs for line in lines]
+        if any(line._stop_failed for line in lines):
+            return doubt("Stop did not reach the board")
+        if None in answers:
+            return doubt("Stop is not confirmed yet")
+        confirmations = [each for answer in answers for each in answer or ()]
+        if not all(confirmations):
+            return doubt("A run did not confirm the stop")
+        runs = [run for each in seen for run in each or ()]
+        if any(run.stimulation in ("armed", "waiting") for run in runs):
+            return None
+        if None in seen or any(run.state == "silent" for run in runs):
+            return doubt("The board or a run is no longer heard, so it may have been armed since")
+        if not confirmations:
+            return doubt("Stop found no run with a rig")
+        return {"confirmed": True, "text": "Stimulation is stopped, until someone arms it again."}

@@ -11,7 +11,6 @@ from myobridge.amplifiers import open_source
 from myobridge.errors import InputError, MyoError
 from myobridge.system import ON_LINUX
 from myoedge.internal.atomic import StrPath
-from myoedge.live.internal import LocalRuns
 from myohost.console import _demo, _results
 from myohost.console._amplifier import Amplifier, Signal
 from myohost.console._board import HERE, BoardLine
@@ -71,6 +70,9 @@ class Console:
         self._trial: Trial | None = None
         self._job: Job | None = None
         self._board: BoardLine | None = None
+        self._here = self._line_to(HERE)
+        self._stopped: list[BoardLine] = []
+        self._released: list[threading.Thread] = []
         self._adopted: Job | None = None
         self._flashes, self._take_note = 0, ""
         self.actions: dict[str, Action] = {
@@ -86,8 +88,10 @@ class Console:
     def close(self) -> None:
         self.cancel({})
         self.release({})
-        if self._board:
-            self._board.close()
+        for line in filter(None, [self._board, self._here]):
+            line.close()
+        for thread in self._released:
+            thread.join()
 
     def report(self, name: str) -> Path | None:
         path = self._visit.folder / self._visit.settings.bundle
@@ -149,6 +153,7 @@ class Console:
         self.pause({})
         if self._amplifier:
             self._amplifier.close()
+            self._released = [t for t in (*self._released, self._amplifier.thread) if t.is_alive()]
         self._amplifier = self._electrodes = self._trial = None
 
     def set_grid(self, request: Json) -> None:
@@ -174,17 +179,20 @@ class Console:
         """Go on with a `series`, or begin one: for training with a `plan`, and else a check."""
         self._check_idle()
         layout, visit = self._layout(), self._visit
+        stream = layout.signal.stream
         if "series" in request:
             series = self._series(request)
+            series.check_resumable(stream)
         elif "plan" in request:
             plan = Plan.parse(request["plan"])
+            plan.check_names()
             if visit.settings.demo and not set(plan.tasks) <= set(_demo.MOVEMENTS):
                 raise InputError(f"the simulated person can only {' and '.join(_demo.MOVEMENTS)}.")
-            series = visit.begin("training", plan)
+            series = visit.begin("training", plan, stream)
         else:
-            trained, stream, like = self._trained(), layout.signal.stream, visit.latest("training")
+            trained, like = self._trained(), visit.latest("training")
             trained.bundle.check_source(stream.fs, stream.n_channels, "the amplifier")
-            series = visit.begin("check", trained.check_plan(like.plan if like else None))
+            series = visit.begin("check", trained.check_plan(like.plan if like else None), stream)
         if not series.pending():
             raise InputError("all repetitions are recorded. Choose one to redo.")
         visit.remember(grid=layout.grid)
@@ -249,7 +257,10 @@ class Console:
         if self._board:
             self._board.close()
         self._visit.remember(board=to)
-        self._board, self._flashes = BoardLine(to, self._visit.folder / "board"), 0
+        self._board, self._flashes, self._stopped = self._line_to(to), 0, []
+
+    def _line_to(self, board: str) -> BoardLine:
+        return BoardLine(board, self._visit.folder / "board")
 
     def flash(self, request: Json) -> None:
         trained = self._trained()
@@ -261,13 +272,19 @@ class Console:
 
     def stop(self, request: Json) -> None:
         """On the board and on this computer alike."""
-        if self._board is None:
-            self._board = BoardLine(
-                self._visit.settings.board or HERE, self._visit.folder / "board"
-            )
-        self._board.stop()
-        if self._board.to != HERE:
-            threading.Thread(target=LocalRuns().stop, daemon=True).start()
+        if self._board is None and self._visit.settings.board:
+            self._board = self._line_to(self._visit.settings.board)
+        self._stopped = [self._here]
+        if self._board and self._board.to != HERE:
+            self._stopped.append(self._board)
+        for line in self._stopped:
+            line.stop()
+
+    def _after_stop(self) -> Json | None:
+        if self._stopped and (answer := BoardLine.after_stop(self._stopped)):
+            return answer
+        self._stopped = []
+        return None
 
     # What the page shows
 
@@ -288,6 +305,7 @@ class Console:
             "job": self._job.describe() if self._job else None,
             "bundles": self._bundles(),
             "board": self._board.describe() if self._board else None,
+            "stop": self._after_stop(),
         }
         for part in (self._bundle_state, self._live_state):
             try:
@@ -299,7 +317,7 @@ class Console:
     def _bundle_state(self, request: Json) -> Json:
         if not self._visit.settings.bundle:
             return {}
-        trained, page, check = self._trained(), self.report(""), self._visit.latest("check")
+        trained, page = self._trained(), self.report("")
         path = Path(trained.bundle.name)
         series = self._visit.series.get(path.stem)
         is_current = page and _results.changed_ns(page) >= _results.changed_ns(path)
@@ -308,7 +326,7 @@ class Console:
             "report": str(_results.changed_ns(page)) if page and is_current else None,
             "commands": self._rig_commands(trained.facts["tasks"]),
         }
-        return {"bundle": bundle, "check": check and _results.check_result(check, trained.sha256)}
+        return {"bundle": bundle, "check": _results.last_check(self._visit, trained.sha256)}
 
     def _rig_commands(self, tasks: list[str]) -> list[str]:
         """What a person types to stimulate, which the page cannot do."""
@@ -319,6 +337,7 @@ class Console:
         store = str(folder / "board") if here else "/var/lib/myoedge"
         rig = str(folder / "rig.toml") if here else "rig.toml"
         channels = [f"--channel={index}={name}" for index, name in enumerate(tasks)]
+        channels += ["--bundle", str(folder / settings.bundle)] * here
         calibrate = ["calibrate", "--stimulator", stimulator, *channels, "-o", rig]
         run = ["run", "--store", store, "--source", wire, "--rig", rig, "--arm"]
         return [shlex.join(["myoedge", *words]) for words in (calibrate, run)]

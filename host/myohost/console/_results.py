@@ -1,6 +1,7 @@
 """The bundles and verdicts in a visit's folder, each read again only when its file changes."""
 
 import hashlib
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 from pathlib import Path
@@ -10,7 +11,7 @@ from myoedge import Bundle
 from myoedge.internal.text_files import read_json
 from myoedge.stimulation import cautions
 from myohost.console._server import Json
-from myohost.console._visit import Plan, Series
+from myohost.console._visit import Plan, Series, Visit
 from myohost.cues import REST
 from myohost.training import TrainingSummary, summary_path
 from myohost.training.internal import format_score, headline
@@ -54,7 +55,9 @@ def _trained(path: Path, *changed: int) -> Trained:
     bundle = Bundle.load(path)
     sha256 = hashlib.sha256(bundle.data).hexdigest()
     fit, reasons, score = bundle.unfit is None, list(filter(None, [bundle.unfit])), ""
-    summary = TrainingSummary.load(summary_path(path)) if changed[1] else None
+    summary = None
+    with suppress(InputError, OSError):  # the bundle carries its own verdict
+        summary = TrainingSummary.load(summary_path(path))
     if summary and summary.bundle_sha256 == sha256:
         reasons = summary.reasons
         if summary.held_out and summary.decoder:
@@ -78,16 +81,19 @@ def is_outdated(result: Path, series: Series) -> bool:
     return changed_ns(result) < max(cues, default=0)
 
 
-def check_result(series: Series, sha256: str) -> Json | None:
-    """What `myohost check` said of this very bundle, on the series as it now is."""
-    path = series.file(".json")
-    result = _check_result(path, changed_ns(path))
-    return (
-        result if result.get("bundle_sha256") == sha256 and not is_outdated(path, series) else None
-    )
+def last_check(visit: Visit, sha256: str) -> Json | None:
+    """What `myohost check` last said of this very bundle. A failure stands until a pass."""
+    for series in reversed(visit.series.values()):
+        path = series.file(".json")
+        result = _check_result(path, changed_ns(path))
+        if result.get("bundle_sha256") == sha256 and not (
+            result["fits"] and is_outdated(path, series)
+        ):
+            return result | {"series": series.name, "recorded": series.begun}
+    return None
 
 
-@lru_cache(2)
+@lru_cache(64)
 def _check_result(path: Path, changed: int) -> Json:
     try:
         result = read_json(path)
@@ -97,7 +103,6 @@ def _check_result(path: Path, changed: int) -> Json:
         return {key: result[key] for key in ("bundle_sha256", "fits")} | {
             "score": day,
             "reasons": reasons,
-            "changed_s": changed / 1e9,
         }
     except (InputError, OSError, KeyError, TypeError, ValueError):
         return {}

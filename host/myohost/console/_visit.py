@@ -4,11 +4,13 @@ import json
 import re
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import asdict, dataclass, field, replace
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import Any
 
+from myobridge.amplifiers import Stream
 from myobridge.errors import InputError
 from myobridge.internal.checks import check_choice, check_range, check_version, naming_file
 from myobridge.system import ON_LINUX
@@ -26,7 +28,9 @@ _PLAN = {"kind": (str,), "tasks": (list,), "repetitions": (int,)} | dict.fromkey
 )
 _TEXTS = dict.fromkeys(["format", "source", "grid", "board", "bundle"], (str,))
 _TOP = _TEXTS | {"version": (int,), "demo": (bool,), "series": ()}
+_ENTRY = {"plan": (), "begun": (str,), "stream": (str,)}
 _MOST_TASKS, _LONGEST_NAME = 16, 32
+_ONE_PLACEMENT = timedelta(hours=8)
 
 
 @dataclass(frozen=True)
@@ -48,24 +52,41 @@ class Plan:
         check_range("each movement's time in seconds", table["hold_s"], 2, 60)
         check_range("each rest in seconds", table["rest_s"], 2, 60)
         tasks = tuple(" ".join(str(name).split()) for name in table["tasks"])
+        folded = [name.casefold() for name in tasks]
         for name in tasks:
             if not (0 < len(name) <= _LONGEST_NAME and name.isprintable()):
                 raise InputError(f"a movement's name needs 1 to {_LONGEST_NAME} characters.")
-            if name.lower() in (REST, "0", "n/a") or tasks.count(name) > 1:
+            if name.lower() in (REST, "0", "n/a") or folded.count(name.casefold()) > 1:
                 raise InputError(
                     f"{name!r} cannot name a movement here. Give each its own name; rest is "
                     "recorded between them."
                 )
         return cls(**table | {"tasks": tasks})
 
+    def check_names(self) -> None:
+        """Of new movements, which a rig must be able to name."""
+        for name in self.tasks:
+            if name.isdecimal() or name.startswith("-") or "," in name:
+                raise InputError(
+                    f"{name!r} cannot name a movement: a rig would read it as a class's number, a "
+                    "direction or a list. Use a word."
+                )
+
 
 @dataclass(eq=False)
 class Series:
-    """The takes that follow one plan, each with the cues that were completed in it."""
+    """The takes that follow one plan, each with the cues that were completed in it.
+
+    Attributes:
+        begun: When its recording began, in ISO 8601.
+        stream: The amplifier's channels and rate then, in words.
+    """
 
     folder: Path
     name: str
     plan: Plan
+    begun: str
+    stream: str
     takes: dict[int, list[Event]] = field(default_factory=dict)
 
     def file(self, ending: str, take: int | None = None) -> Path:
@@ -74,8 +95,23 @@ class Series:
     def load(self) -> None:
         for path in self.folder.glob(f"{self.name}.take-*"):
             if found := re.fullmatch(r"take-(\d+)\..*", path.name.removeprefix(f"{self.name}.")):
-                cues = self.file(".cues.tsv", take := int(found[1]))
-                self.takes[take] = list(read_events(cues)) if cues.is_file() else []
+                self.takes[take := int(found[1])] = []
+                # What a lost or damaged file held is asked for again.
+                with suppress(InputError, OSError):
+                    if self.file(".myorec", take).stat().st_size:
+                        self.takes[take] = list(read_events(self.file(".cues.tsv", take)))
+
+    def check_resumable(self, stream: Stream) -> None:
+        if _in_words(stream) != self.stream:
+            raise InputError(
+                f"{self.name} has {self.stream}, and the amplifier now gives {_in_words(stream)}. "
+                "Set it as before, or begin a new recording."
+            )
+        if datetime.now(UTC) - datetime.fromisoformat(self.begun) > _ONE_PLACEMENT:
+            raise InputError(
+                f"{self.name} was begun too long ago for the grid to be where it was. "
+                "Begin a new recording."
+            )
 
     @property
     def repetitions(self) -> list[tuple[int, Event]]:
@@ -124,6 +160,10 @@ class Series:
         return takes
 
 
+def _in_words(stream: Stream) -> str:
+    return f"{stream.n_channels} channels at {stream.fs:g} Hz"
+
+
 @dataclass(frozen=True)
 class Settings:
     """What the page would otherwise ask for again. `bundle` is the name of a file in the folder."""
@@ -154,20 +194,24 @@ class Visit:
         own = [each for name, each in self.series.items() if name.startswith(purpose)]
         return own[-1] if own else None
 
-    def begin(self, purpose: str, plan: Plan) -> Series:
+    def begin(self, purpose: str, plan: Plan, stream: Stream) -> Series:
         """A new series, under a name that no file has. One that has no take yet gives way."""
         if (last := self.latest(purpose)) and not last.takes:
             del self.series[last.name]
         names = [*self.series, *(path.name for path in self.folder.iterdir())]
         found = filter(None, map(_SERIES.match, names))
         name = f"{purpose}-{max((int(m[2]) for m in found if m[1] == purpose), default=0) + 1}"
-        self.series[name] = Series(self.folder, name, plan)
+        begun = datetime.now().astimezone().isoformat(timespec="seconds")
+        self.series[name] = Series(self.folder, name, plan, begun, _in_words(stream))
         self.remember()
         return self.series[name]
 
     def remember(self, **changes: Any) -> None:
         settings = replace(self.settings, **changes)
-        plans = {name: asdict(each.plan) for name, each in self.series.items()}
+        plans = {
+            name: {"plan": asdict(each.plan), "begun": each.begun, "stream": each.stream}
+            for name, each in self.series.items()
+        }
         content = {"format": _FORMAT, "version": _VERSION, **asdict(settings), "series": plans}
         with atomic_write(self._path) as file:
             file.write(json.dumps(content, indent=2).encode() + b"\n")
@@ -183,8 +227,14 @@ class Visit:
         if not isinstance(plans, dict) or not all(map(_SERIES.fullmatch, plans)):
             raise InputError("its series must be named as training-1 or check-1 is.")
         self.settings = Settings(**{key: content[key] for key in asdict(self.settings)})
-        for name, plan in plans.items():
-            self.series[name] = Series(self.folder, name, Plan.parse(plan))
+        for name, entry in plans.items():
+            check_table(entry, _ENTRY, list(_ENTRY), name)
+            try:
+                begun = datetime.fromisoformat(entry["begun"]).astimezone().isoformat()
+            except (ValueError, OverflowError):
+                raise InputError(f"{name}: begun must be a date and time.") from None
+            plan = Plan.parse(entry["plan"])
+            self.series[name] = Series(self.folder, name, plan, begun, entry["stream"])
             self.series[name].load()
 
 

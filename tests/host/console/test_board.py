@@ -1,5 +1,7 @@
 """Flashing, watching and stopping, through a real agent behind a stand-in for ssh."""
 
+import os
+import signal
 import subprocess
 import sys
 from contextlib import ExitStack
@@ -15,7 +17,7 @@ from tests.host.console.client import Client, playing
 
 @pytest.fixture
 def client(tmp_path, ssh):
-    ssh(f"exec myoedge agent --store {tmp_path}/store --link stdio")
+    ssh(f"echo $$ > {tmp_path}/agent; exec myoedge agent --store {tmp_path}/store --link stdio")
     decoding_bundle().save(tmp_path / "b.myob")
     with open_console(tmp_path) as address:
         client = Client(address)
@@ -55,19 +57,22 @@ def test_flash_watch_and_stop(client, tmp_path):
         assert (watched["stimulation"], watched["channels"]) == ("preview", ["0"])
         assert watched["intent"].startswith("effort ")
         client.ask("stop")
-        client.until(lambda state: state["board"]["stop"]["confirmed"])
+        client.until(lambda state: state["stop"]["confirmed"])
         assert seen(lambda run: run["stimulation"] == "latched")["runs"][0]["currents_ma"] == [0]
+        os.kill(int((tmp_path / "agent").read_text()), signal.SIGTERM)
+        stop = client.until(lambda state: not state["stop"]["confirmed"])["stop"]
+        assert "no longer heard" in stop["text"]
 
 
 def test_a_stop_that_reaches_no_run_says_so(client, ssh):
     reach(client)
     client.ask("stop")
-    stop = client.until(lambda s: "no run" in s["board"]["stop"]["text"])["board"]["stop"]
+    stop = client.until(lambda s: "no run" in s["stop"]["text"])["stop"]
     assert not stop["confirmed"]
     ssh("exit 255")
     assert "status 255" in reach(client)["board"]["problem"]
     client.ask("stop")
-    stop = client.until(lambda s: "did not reach" in s["board"]["stop"]["text"])["board"]["stop"]
+    stop = client.until(lambda s: "did not reach" in s["stop"]["text"])["stop"]
     assert "switch the stimulator off" in stop["text"]
 
 

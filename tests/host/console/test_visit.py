@@ -12,6 +12,7 @@ from myobridge import InputError
 from myobridge.amplifiers import Stream
 from myohost.console import _take, open_console
 from myohost.formats import read_events, read_recording
+from tests.edge.live.bench import decoding_bundle
 from tests.host.console.client import Client, noise, playing
 
 GOLDEN = Path(__file__).parents[2] / "golden" / "visit"
@@ -124,6 +125,8 @@ def test_cues_that_no_page_shows_do_not_count(client, wire, monkeypatch):
     [
         ({"tasks": ["open", "Rest"]}, "cannot name"),
         ({"tasks": ["a\x1b"]}, "1 to 32"),
+        ({"tasks": ["Open", "open"]}, "cannot name"),
+        ({"tasks": ["2", "1"]}, "a class's number"),
         ({"tasks": []}, "number of movements"),
         ({"hold_s": 0.5}, "from 2 to 60"),
         ({"repetitions": None}, "must be a number"),
@@ -135,9 +138,41 @@ def test_a_bad_plan_is_refused(client, wire, change, words):
         assert words in client.ask("record", 400, plan=PLAN | change)["error"]
 
 
+def test_a_lost_take_is_asked_for_again_but_not_on_another_day_or_stream(tmp_path, wire):
+    shutil.copytree(GOLDEN / "v1", folder := tmp_path / "visit")
+    (folder / "training-1.take-2.myorec").write_bytes(b"MYOREC")
+    (folder / "training-1.take-2.cues.tsv").write_text("")
+    with open_console(folder, source=wire) as address:
+        client = Client(address)
+        assert done(client.ask("state")) == []
+        for n_channels, words in [(16, "too long ago"), (8, "now gives 8 channels")]:
+            with playing(wire, Stream(2048.0, n_channels, 16, 0.5), noise(n_channels)):
+                client.until(lambda s, n=n_channels: s["amplifier"]["stream"].startswith(str(n)))
+                client.ask("set_grid", grid=f"1x{n_channels}")
+                assert words in client.ask("record", 400, series="training-1")["error"]
+
+
+def test_a_failed_check_stands_until_one_passes_and_is_dated_by_its_recording(tmp_path):
+    visit = json.loads((GOLDEN / "v1" / "visit.json").read_text()) | {"bundle": "b.myob"}
+    visit["series"] = dict.fromkeys(["check-1", "check-2"], visit["series"]["training-1"])
+    (tmp_path / "visit.json").write_text(json.dumps(visit))
+    decoding_bundle().save(tmp_path / "b.myob")
+    (tmp_path / "b.training.json").write_text("damaged")
+    result = json.loads((GOLDEN.parent / "check" / "v1.json").read_text())
+    with open_console(tmp_path) as address:
+        client = Client(address)
+        result["bundle_sha256"] = client.ask("state")["bundle"]["sha256"]
+        for name, fits in [("check-1", False), ("check-2", True)]:
+            (tmp_path / f"{name}.json").write_text(json.dumps(result | {"fits": fits}))
+            check = client.ask("state")["check"]
+            assert (check["series"], check["fits"]) == (name, fits)
+            assert check["recorded"].startswith(("2026-12-01", "2026-11-30"))
+
+
 def test_version_1_opens_and_connects_to_nothing_by_itself(tmp_path, ssh):
     ssh(f"touch {tmp_path}/called")
     shutil.copytree(GOLDEN / "v1", tmp_path / "visit")
+    (tmp_path / "visit" / "training-1.take-1.myorec").write_bytes(b"MYOREC")
     with open_console(tmp_path / "visit") as address:
         time.sleep(0.2)
         state = Client(address).ask("state")

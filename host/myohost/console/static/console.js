@@ -28,14 +28,14 @@ function problemOf(step, { amplifier, bundle, problem }) {
 }
 
 function showFrame(step, state) {
-  const { amplifier, settings, bundles, board } = state;
+  const { amplifier, settings, bundles, stop } = state;
   for (const name of Object.keys(STEPS)) $(`step-${name}`).hidden = name !== step;
   for (const link of document.querySelectorAll("nav a")) {
     link.ariaCurrent = link.hash === (location.hash || "#electrodes") ? "step" : null;
   }
   say($("problem"), sentence(problemOf(step, state)));
-  say($("stop-answer"), board?.stop.text);
-  $("stop-answer").className = `note ${board?.stop.confirmed ? "good" : "bad"}`;
+  say($("stop-answer"), stop?.text);
+  $("stop-answer").className = `note ${stop?.confirmed ? "good" : "bad"}`;
   const stream = amplifier.stream && `${amplifier.stream}; ${amplifier.lost} lost`;
   setText($("amplifier"), `${settings.demo ? "Simulated person. " : ""}${stream || "No signal"}`);
   setText($("folder"), state.folder);

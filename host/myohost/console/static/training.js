@@ -34,12 +34,12 @@ export function showTrain({ series: { training }, job, bundle }) {
 }
 
 export function checkVerdict(check) {
-  const when = new Date(1000 * check.changed_s).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
-  const today = new Date(1000 * check.changed_s).toDateString() === new Date().toDateString();
+  const when = new Date(check.recorded).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+  const today = new Date(check.recorded).toDateString() === new Date().toDateString();
   return {
     tone: !check.fits ? "bad" : today ? "good" : "",
     headline: !check.fits ? "The bundle does not fit" : today ? "The bundle fits today" : "The bundle has not been checked today",
-    reasons: [`${check.score}, on ${when}.`, ...check.reasons],
+    reasons: [`${check.score} on ${check.series}, recorded ${when}.`, ...check.reasons],
   };
 }
 
@@ -49,7 +49,7 @@ export function showCheck({ series, job, bundle, check, take_note }) {
   drawJob($("check-job"), job && !job.trains ? job : null);
   drawVerdict($("check-verdict"), result && checkVerdict(result));
   $("after-check").hidden = !result || result.fits;
-  $("retrain").onclick = () => train(series.check.name);
+  $("retrain").onclick = () => train(result.series);
   const next = (name) => element("button", { onclick: () => act("check", { series: name }) }, "Score it again");
   drawSeries($("check-series"), series.check, take_note, next);
 }

@@ -79,10 +79,10 @@ def format_description(facts: dict[str, Any]) -> str:
         if label != "Features" or facts["hop_ms"]
     )
     units = [
-        (index, *("-" if unit.get(key) is None else unit[key] for key in ("sil", "pnr_db")))
+        (index, *("-" if unit.get(key) is None else unit[key] for key in ("sil", "pnr_db", "id")))
         for index, unit in enumerate(facts["metadata"].get("units", []))
     ]
-    return f"{text}\n\n{format_table(['unit', 'SIL', 'PNR dB'], units)}" if units else text
+    return f"{text}\n\n{format_table(['unit', 'SIL', 'PNR dB', 'id'], units)}" if units else text
 
 
 def _bank(bank: dict[str, int]) -> str:

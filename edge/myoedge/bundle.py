@@ -94,6 +94,11 @@ class Bundle:
         return len(self._chain.thresholds)
 
     @property
+    def unit_ids(self) -> tuple[str, ...]:
+        """For each unit, the id that it has in units files. A bundle of release 0.1.0 has ""."""
+        return tuple(str(u.get("id", "")) for u in self.metadata.get("units", [{}] * self.n_units))
+
+    @property
     def n_taps(self) -> int:
         """Of the longest separation filter."""
         return max((bank.filters.shape[1] for bank in self._chain.banks), default=0)

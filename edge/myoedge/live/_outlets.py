@@ -19,6 +19,7 @@ class Outlets:
     def __init__(self, name: str, bundle: Bundle) -> None:
         self._fs = bundle.fs
         facts = {"bundle": bundle.name, "fs": bundle.fs, "n_units": bundle.n_units}
+        facts["unit_ids"] = " ".join(bundle.unit_ids).strip()
         columns = ["unit_id", "sample"]
         self._spikes = Outlet(f"{name}-spikes", "Markers", columns, dtype="float64", facts=facts)
         self._outputs = None

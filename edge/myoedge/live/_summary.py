@@ -74,6 +74,7 @@ class RunSummary:
         unit_quality: With adaptation, each unit's silhouette (SIL) at its last discharge, or None.
         lost_units: Those that were lost at the end.
         ever_lost_units: Those that were at any time.
+        unit_ids: The bundle's, which name the units that the discharges give by number.
     """
 
     source: str
@@ -109,6 +110,7 @@ class RunSummary:
     unit_quality: tuple[float | None, ...] = ()
     lost_units: tuple[int, ...] = ()
     ever_lost_units: tuple[int, ...] = ()
+    unit_ids: tuple[str, ...] = ()
 
     @property
     def duration_s(self) -> float:

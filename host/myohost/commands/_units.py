@@ -13,20 +13,7 @@ from myoedge.internal.table import format_table
 if TYPE_CHECKING:
     from myohost.decomposition import Decomposition, Unit
 
-_HEADER = ("discharges", "SIL", "held out", "PNR dB", "rate Hz", "CoV", "recruited at")
-
-
-def how_to_read(
-    path: Path, units: "Decomposition", recording: Path | None, given: dict[str, Any]
-) -> dict[str, Any]:
-    """The options stored with the units, under those given now."""
-    reading = {**units.reading, **given}
-    stored = Path(reading.get("path", units.source))
-    places = [recording] if recording else [stored, path.with_name(stored.name)]
-    for place in places:
-        if place.exists():
-            return reading | {"path": str(place.resolve())}
-    raise InputError(f"{path}: its recording {places[0]} is not there. Name it with --recording.")
+_HEADER = ("discharges", "SIL", "held out", "PNR dB", "rate Hz", "CoV", "recruited at", "id")
 
 
 def write_and_show(decomposition: "Decomposition", output: Path, spikes: Path | None) -> None:
@@ -57,6 +44,7 @@ def _table(first: str, last: str, units: Sequence["Unit"]) -> str:
             _figure(unit.rate_hz, ".1f"),
             _figure(unit.interval_cov, ".2f"),
             _figure(unit.recruitment, "#.3g"),
+            unit.id,
             unit.rejection or ", ".join(unit.concerns),
         )
         for number, unit in enumerate(units)

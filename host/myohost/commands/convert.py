@@ -39,7 +39,7 @@ def command(
     """
     from myoedge.internal.file_kinds import UNITS
     from myohost import formats
-    from myohost.commands._units import how_to_read
+    from myohost._units_signal import files_read, how_to_read, read_signal
     from myohost.decomposition import read_units
 
     units = read_units(path) if UNITS.holds(path) else None
@@ -53,10 +53,10 @@ def command(
         reading = (
             how_to_read(path, units, recording, reading) if units else reading | {"path": path}
         )
-        inputs = [path, reading["path"], reading.get("grid")]
+        inputs = [path, *files_read(reading), reading.get("grid")]
         kind = EVENTS if as_events else RECORDING
         with repeatable(output, kind, inputs, overwrite=overwrite) as place:
-            signals = formats.read_recording(**reading)
+            signals = read_signal(units, reading) if units else formats.read_recording(**reading)
             if not as_events:
                 formats.write_recording(place, signals, units=units)
             elif signals.events:

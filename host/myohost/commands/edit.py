@@ -1,7 +1,9 @@
 """`myohost edit`."""
 
 import math
-from dataclasses import replace
+import re
+from collections.abc import Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,10 +13,10 @@ from myobridge.errors import InputError
 from myoedge.internal.destinations import check_destinations
 from myoedge.internal.file_kinds import SPIKES, UNITS
 from myohost.commands._options import recording_options
-from myohost.commands._units import how_to_read, write_and_show
+from myohost.commands._units import write_and_show
 
 if TYPE_CHECKING:
-    from myohost.decomposition import Editor
+    from myohost.decomposition import Decomposition, Editor
 
 _FILE = click.Path(path_type=Path)
 
@@ -34,22 +36,29 @@ _EDITS = {
 
 @click.command()
 @click.argument("path", metavar="UNITS.npz", type=_FILE)
-@click.argument("words", metavar="EDIT...", nargs=-1, required=True)
-@click.option("-o", "--output", required=True, type=_FILE, metavar="NEW.npz", help="File to write.")
+@click.argument("words", metavar="[EDIT...]", nargs=-1)
+@click.option("-o", "--output", type=_FILE, metavar="NEW.npz", help="File to write.  [with --view: UNITS.edited.npz]")
+@click.option("--view", is_flag=True, help="Edit by eye, in a browser.")
+@click.option("--no-browser", is_flag=True, help="With --view: only print the page's address.")
+@click.option("--replay", type=_FILE, metavar="EDITED.npz", help="First make the edits that this file records.")
 @click.option("--spikes", type=_FILE, metavar="S.tsv", help="Also write the discharges.")
 @click.option("--recording", type=_FILE, metavar="REC", help="The recording, if it has moved.")
 @recording_options
 def command(
     path: Path,
     words: tuple[str, ...],
-    output: Path,
+    output: Path | None,
+    view: bool,
+    no_browser: bool,
+    replay: Path | None,
     spikes: Path | None,
     recording: Path | None,
     reading: dict[str, Any],
 ) -> None:
     """Correct motor units, and write them to a new file.
 
-    Edits run in the order given. Units keep their numbers until the last edit is done.
+    Edits run in the order given. Name a unit by its number, which it keeps until the last edit is
+    done, or by its id. UNITS may also be a file of MUedit, DEMUSE, OTBiolab or openhdemg.
 
     \b
       add UNIT SECONDS,...     add discharges at these times of the file
@@ -66,20 +75,49 @@ def command(
     Example:
       myohost edit units.npz remove-outliers 3 add-missed 3 delete 7 -o edited.npz
     """
-    from myohost.decomposition import Editor, read_units
-    from myohost.formats import read_recording
+    if view and (words or replay or spikes):
+        raise click.UsageError("--view goes with no edits, --replay or --spikes. Leave one out.")
+    if view:
+        from myohost.commands._browser import show_until_stopped
+        from myohost.console import open_editor
+
+        with open_editor(path, output=output, recording=recording, **reading) as address:
+            click.echo("Each edit is saved at once. Ctrl-C ends the editor.", err=True)
+            return show_until_stopped(address, browser=not no_browser)
+    if output is None or not (words or replay):
+        raise click.UsageError("give edits and -o NEW.npz, or else --view.")
+    from myohost._units_signal import files_read, open_units
+    from myohost.decomposition import Editor
 
     edits = _parse(list(words))
-    original = read_units(path)
-    reading = how_to_read(path, original, recording, reading)
-    check_destinations([(output, UNITS), (spikes, SPIKES)], [path, Path(reading["path"])])
-    editor = Editor(original, read_recording(**reading))
-    for name, arguments in edits:
+    original, signal = open_units(path, recording, reading)
+    inputs = [path, replay, *files_read(dict(original.reading))]
+    check_destinations([(output, UNITS), (spikes, SPIKES)], inputs)
+    editor = Editor(original, signal)
+    steps = [(str(e.get("edit")), partial(editor.replay, e)) for e in _recorded(replay, original)]
+    steps += [(name, partial(_apply, editor, name, each, original.fs)) for name, each in edits]
+    for name, step in steps:
         try:
-            _apply(editor, name, arguments, original.fs)
+            step()
         except InputError as error:
             raise InputError(f"{path}: {name}: {error} Nothing was written.") from error
-    write_and_show(replace(editor.result(), reading=reading), output, spikes)
+        click.echo(f"{name}: {editor.change}", err=True)
+    return write_and_show(editor.result(), output, spikes)
+
+
+def _recorded(path: Path | None, original: "Decomposition") -> Sequence[Mapping[str, Any]]:
+    """The edits of the file at `path` that `original` has not had."""
+    from myohost.decomposition import read_units
+
+    edits = read_units(path).edits if path else ()
+    if path and not edits:
+        raise InputError(f"{path} records no edits. Give a file that `myohost edit` wrote.")
+    had = len(original.edits)
+    return edits[had:] if edits[:had] == original.edits else edits
+
+
+def _unit(word: str) -> int | str:
+    return word if re.fullmatch(r"[a-z][a-z2-7]{5}", word) else int(word)
 
 
 def _parse(words: list[str]) -> list[tuple[str, list[Any]]]:
@@ -90,7 +128,7 @@ def _parse(words: list[str]) -> list[tuple[str, list[Any]]]:
             raise InputError(f"{name!r} is not an edit. The edits are {', '.join(_EDITS)}.")
         try:
             arguments = [
-                _seconds(words.pop(0)) if kind.startswith("SECONDS") else int(words.pop(0))
+                _seconds(words.pop(0)) if kind.startswith("SECONDS") else _unit(words.pop(0))
                 for kind in _EDITS[name].split()
             ]
         except (IndexError, ValueError):
@@ -107,7 +145,9 @@ def _seconds(word: str) -> list[float]:
 
 
 def _apply(editor: "Editor", name: str, arguments: list[Any], fs: float) -> None:
-    in_samples = [[round(s * fs) for s in a] if isinstance(a, list) else a for a in arguments]
-    new = getattr(editor, name.replace("-", "_"))(*in_samples)
-    if new is not None:
-        click.echo(f"{name} {arguments[0]} made unit {new}.", err=True)
+    def resolved(argument: Any) -> Any:
+        if isinstance(argument, str):
+            return editor.number_of(argument, rejected=name == "accept")
+        return [round(s * fs) for s in argument] if isinstance(argument, list) else argument
+
+    getattr(editor, name.replace("-", "_"))(*map(resolved, arguments))

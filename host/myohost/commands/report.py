@@ -69,7 +69,7 @@ def _recording(
     """The one that was asked for; else the results' own, without which the page is only thinner."""
     from myoedge import Bundle
     from myoedge.internal.file_kinds import UNITS
-    from myohost.commands._units import how_to_read
+    from myohost._units_signal import how_to_read, read_signal
     from myohost.decomposition import read_units
     from myohost.formats import read_recording
 
@@ -83,7 +83,9 @@ def _recording(
             how = how_to_read(units[0], decomposition, given, reading)
         else:
             how = reading | {"path": given} if given else _trained_on(bundles[0], reading)
-        if Path(how["path"]).suffix.lower() == ".toml":
+        if decomposition and decomposition.pieces:
+            recording = read_signal(decomposition, how)
+        elif Path(how["path"]).suffix.lower() == ".toml":
             from myohost.training.internal import first_recording
 
             recording = first_recording(**how)

@@ -10,6 +10,7 @@ from myobridge.errors import InputError
 from myohost.commands._options import recording_options
 
 if TYPE_CHECKING:
+    from myohost.decomposition import Decomposition
     from myohost.training import Session
 
 _PATH = click.Path(path_type=Path)
@@ -72,7 +73,7 @@ _CACHE = "myohost-cache"
 @click.option(
     "--units",
     metavar="UNITS.npz|file",
-    help="Use these units, which came from the first REC, or with 'file' the ones in it.",
+    help="Use these units, from an earlier training or from the first REC; with 'file', those in it.",
 )
 @click.option("--method", metavar="NAME", help="ckc, fastica or muelim.  [default: ckc]")
 @click.option(
@@ -115,7 +116,7 @@ def command(
 
     Recordings need a label or a target (such as a force channel) for a decoder; without one the
     bundle gives discharges alone. B.training.json, beside the bundle, keeps the results for
-    `myohost report`.
+    `myohost report`, and B.units.npz the units, for `myohost edit`.
     """
     from myoedge.internal.destinations import check_destinations
     from myoedge.internal.file_kinds import BUNDLE, TRAINING_SUMMARY
@@ -151,6 +152,26 @@ def command(
     found = {"path": str(files[0].absolute()), "reading": reading}
     replace(training, summary=replace(training.summary, trained_from=found)).save(output)
     click.echo(format_summary(training.summary))
+    if training.units and output.is_file():
+        others = {"others": [str(file.resolve()) for file in (*files[1:], *rest)]}
+        how = {"path": str(files[0].resolve()), **reading, **(others if others["others"] else {})}
+        click.echo(_keep_units(replace(training.units, reading=how), output), err=True)
+
+
+def _keep_units(units: "Decomposition", bundle: Path) -> str:
+    """Only an earlier training's units are replaced, since anything else may be someone's work."""
+    from myohost.decomposition import read_units, write_units
+    from myohost.training import units_path
+
+    if (path := units_path(bundle)).exists():
+        try:
+            earlier = read_units(path)
+        except InputError:
+            earlier = None
+        if earlier is None or earlier.edits or not earlier.pieces:
+            return f"Warning: {path} is not as training wrote it, so it stays, and lacks these units."
+    write_units(path, units)
+    return f"The units are in {path}, for `myohost edit`."
 
 
 def _read(
@@ -164,24 +185,30 @@ def _read(
 
     from myohost.formats import read_recording
     from myohost.training import Session, read_session
-    from myohost.training.internal import on_disk, ready_decompositions
+    from myohost.training.internal import on_disk
 
     if sessions := [file for file in (*files, *test, *rest) if file.suffix.lower() == ".toml"]:
-        if len(files) > 1 or test or rest or units:
+        if len(files) > 1 or test or rest:
             raise InputError(
                 f"{sessions[0]} is a session file, which stands alone. List the recordings in it, "
-                'with test = true, task = "rest" or units = "FILE" where wanted.'
+                'with test = true or task = "rest" where wanted.'
             )
-        return read_session(files[0], **reading)
+        session = read_session(files[0], **reading)
+        return _with_units(session, units) if units else session
     recordings = [on_disk(read_recording(file, **reading)) for file in files]
     whole = {name: value for name, value in reading.items() if name not in ("start_s", "stop_s")}
     for other in (on_disk(read_recording(file, **whole)) for file in rest):
         recordings.append(
             replace(other, label=np.zeros(other.n_samples, np.int16), target=None, target_names=())
         )
-    return Session(
-        recordings=recordings,
-        test=[on_disk(read_recording(file, **whole)) for file in test],
-        class_names={},
-        decompositions=ready_decompositions([units, *[None] * (len(recordings) - 1)], recordings),
-    )
+    tested = [on_disk(read_recording(file, **whole)) for file in test]
+    session = Session(recordings=recordings, test=tested, class_names={}, decompositions=[])
+    return _with_units(session, units)
+
+
+def _with_units(session: "Session", units: str | None) -> "Session":
+    """In place of any that a session file names."""
+    from myohost.training.internal import ready_decompositions
+
+    sources = [units, *[None] * (len(session.recordings) - 1)]
+    return replace(session, decompositions=ready_decompositions(sources, session.recordings))

@@ -5,6 +5,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import asdict
+from functools import partial
 from pathlib import Path
 
 from myobridge.amplifiers import open_source
@@ -14,6 +15,7 @@ from myoedge.internal.atomic import StrPath
 from myohost.console import _demo, _results
 from myohost.console._amplifier import Amplifier, Signal
 from myohost.console._board import HERE, BoardLine
+from myohost.console._editing import Editing, edited_since
 from myohost.console._electrodes import Electrodes, traces, usual_grid
 from myohost.console._jobs import Job, check_commands, training_commands
 from myohost.console._server import Action, Json, explain, field, serving
@@ -21,6 +23,7 @@ from myohost.console._take import Take
 from myohost.console._trial import Trial
 from myohost.console._visit import Plan, Series, Visit, open_visit
 from myohost.cues import REST
+from myohost.training import units_path
 
 _MOST_BEHIND_S = 2.0
 
@@ -58,7 +61,7 @@ def open_console(
 
 
 class Console:
-    """Only the server's thread calls it, but for the simulated person's look at the cue."""
+    """Only the server's thread calls it, but for the editor and the simulated person's cue."""
 
     home = "console.html"
 
@@ -85,7 +88,11 @@ class Console:
             )
         }
 
+        self._editing: tuple[int, Editing] | None = None
+        self.slow_actions = {name: partial(self._in_editor, name) for name in Editing.ACTIONS}
+
     def close(self) -> None:
+        self._close_editor()
         self.cancel({})
         self.release({})
         for line in filter(None, [self._board, self._here]):
@@ -225,7 +232,10 @@ class Console:
     def train(self, request: Json) -> None:
         self._check_idle()
         series, visit = self._series(request), self._visit
-        commands = training_commands(series, visit.settings.grid)
+        edited = edited_since(units_path(series.file(".myob"))) if request.get("edited") else None
+        if request.get("edited") and edited is None:
+            raise InputError(f"the units of {series.name} have not been edited since its training.")
+        commands = training_commands(series, visit.settings.grid, edited)
         self._job = Job(visit.folder, commands, makes=series.file(".myob").name)
 
     def check(self, request: Json) -> None:
@@ -247,6 +257,27 @@ class Console:
 
     def _bundles(self) -> list[str]:
         return sorted(path.name for path in self._visit.folder.glob("*.myob"))
+
+    # The editor, on the server's other thread
+
+    def _in_editor(self, action: str, request: Json) -> Json:
+        """Loading its page opens the units of the chosen bundle, as they are by then."""
+        if action == "units":
+            path = units_path(self._trained().bundle.name)
+            if not path.is_file():
+                raise InputError(f"{path.name} is not in the folder. Train again to get it.")
+            changed = _results.changed_ns(path)
+            if self._editing is None or (self._editing[0], self._editing[1].path) != (changed, path):
+                self._close_editor()
+                self._editing = changed, Editing(path, None, None, {})
+        if self._editing is None:
+            raise InputError("no units are open. Load the page again.")
+        return getattr(self._editing[1], action)(request) | {"console": True}
+
+    def _close_editor(self) -> None:
+        if self._editing:
+            self._editing[1].close()
+        self._editing = None
 
     # The board
 
@@ -323,6 +354,7 @@ class Console:
         is_current = page and _results.changed_ns(page) >= _results.changed_ns(path)
         bundle = trained.facts | {
             "outdated": bool(series and _results.is_outdated(path, series)),
+            "edited": series.name if series and edited_since(units_path(path)) else None,
             "report": str(_results.changed_ns(page)) if page and is_current else None,
             "commands": self._rig_commands(trained.facts["tasks"]),
         }

@@ -3,6 +3,7 @@
 import math
 import time
 from collections import defaultdict
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -14,7 +15,7 @@ from myohost.conditioning import Conditioning, condition
 from myohost.console._amplifier import Signal
 from myohost.console._server import Json
 from myohost.formats.internal import described_grids
-from myohost.recording import Recording
+from myohost.recording import Grid, Recording
 
 _JUDGED_S, _JUDGE_EVERY_S = 2.0, 1.0
 _LEVEL_S, _SETTLE_S = 0.15, 0.1
@@ -38,6 +39,16 @@ def usual_grid(n_channels: int) -> str:
         return "8x8"
     rows = max(n for n in range(1, math.isqrt(n_channels) + 1) if n_channels % n == 0)
     return f"{rows}x{n_channels // rows}"
+
+
+def grid_places(grids: Sequence[Grid]) -> dict[int, tuple[int, int]]:
+    """The row and the column of each channel, in order, with the grids laid out in a square."""
+    abreast, places = math.ceil(math.sqrt(len(grids))), {}
+    pitch = np.max([grid.layout.shape for grid in grids], axis=0) + 1
+    for number, grid in enumerate(grids):
+        for place in np.argwhere(grid.layout >= 0):
+            places[int(grid.layout[*place])] = tuple((place + pitch * divmod(number, abreast)).tolist())
+    return dict(sorted(places.items()))
 
 
 @cache
@@ -75,15 +86,10 @@ class Electrodes:
         self._grids = described_grids(grid, signal.stream.n_channels)
         self._due_s = 0.0
         self._judged: Json = {"bad": [], "findings": None}
-        self._places = np.zeros((signal.stream.n_channels, 2), int)
-        abreast = math.ceil(math.sqrt(len(self._grids)))
-        pitch = np.max([each.layout.shape for each in self._grids], axis=0) + 1
-        for number, each in enumerate(self._grids):
-            places = np.argwhere(each.layout >= 0)
-            self._places[each.layout[*places.T]] = places + pitch * divmod(number, abreast)
+        self._places = grid_places(self._grids)
 
     def describe(self) -> Json:
-        rows, columns = self._places.T.tolist()
+        rows, columns = zip(*self._places.values(), strict=True)
         levels = levels_uv(self.signal).astype(float).round(1).tolist()
         return {"rows": rows, "columns": columns, "uv": levels, **self.judged()}
 

@@ -28,11 +28,12 @@ class Command:
     result: Path | None = None
 
 
-def training_commands(series: Series, grid: str) -> list[Command]:
+def training_commands(series: Series, grid: str, units: Path | None) -> list[Command]:
     session, bundle, page = (series.file(ending).name for ending in (".toml", ".myob", ".html"))
+    ready = ["--units", units.name] if units else []
     return [
         *_labelling(series, grid),
-        Command("Training", ["train", session, "-o", bundle]),
+        Command("Training", ["train", session, "-o", bundle, *ready]),
         Command("Writing the report", ["report", bundle, "-o", page]),
     ]
 
@@ -137,7 +138,7 @@ class Job:
         line = ""
         for line in (raw.decode(errors="replace").strip() for raw in process.stderr):
             if line.endswith("."):
-                self._notes += [] if line.startswith("Error: ") else [line]
+                self._notes += [] if line.startswith(("Error: ", "The units are in")) else [line]
             else:
                 self._stage = line
         return line.removeprefix("Error: ")

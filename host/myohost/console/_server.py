@@ -1,10 +1,11 @@
-"""The web server: on loopback, behind a token, and with all of a page's work on its one thread."""
+"""The web server: on loopback, behind a token, and with a page's quick work on its one thread."""
 
 import asyncio
 import json
 import secrets
 import threading
 from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -22,7 +23,7 @@ Json = dict[str, Any]
 Action = Callable[[Json], Json | None]
 
 _TICK_MS = 20
-_MOST_BODY_BYTES = 1 << 16
+_MOST_BODY_BYTES = 1 << 20
 _TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript"}
 _LIBRARIES = ("bokeh.min.js", "bokeh-api.min.js")
 _PAGE_POLICY = (
@@ -44,6 +45,10 @@ class Site(Protocol):
     @property
     def actions(self) -> Mapping[str, Action]: ...
 
+    @property
+    def slow_actions(self) -> Mapping[str, Action]:
+        """These take turns on another thread, so that they hold up no Stop."""
+
     def report(self, name: str) -> Path | None:
         """The page for `report/NAME`, which may run no script."""
 
@@ -58,9 +63,10 @@ def serving(site: Site) -> Iterator[str]:
     port = sockets[0].getsockname()[1]
     hosts = {f"127.0.0.1:{port}", f"localhost:{port}"}
     loop, done = asyncio.new_event_loop(), asyncio.Event()
+    worker = ThreadPoolExecutor(1)
 
     async def serve() -> None:
-        given = {"site": site, "files": files, "token": token, "hosts": hosts}
+        given = {"site": site, "files": files, "token": token, "hosts": hosts, "worker": worker}
         application = Application([(r".*", _Handler, given)], log_function=lambda handler: None)
         server = HTTPServer(application, max_body_size=_MOST_BODY_BYTES)
         server.add_sockets(sockets)
@@ -78,6 +84,7 @@ def serving(site: Site) -> Iterator[str]:
     finally:
         loop.call_soon_threadsafe(done.set)
         thread.join()
+        worker.shutdown(cancel_futures=True)
         loop.close()
 
 
@@ -92,7 +99,8 @@ def _static_files() -> dict[str, Path]:
 
 
 class _Handler(RequestHandler):
-    def initialize(self, site: Site, files: dict[str, Path], token: str, hosts: set[str]) -> None:
+    def initialize(self, site: Site, files: dict[str, Path], token: str, hosts: set[str], worker: Executor) -> None:
+        self._worker = worker
         self._site, self._files, self._token, self._hosts = site, files, token, hosts
 
     def set_default_headers(self) -> None:
@@ -131,12 +139,17 @@ class _Handler(RequestHandler):
         self.set_header("Content-Type", f"{_TYPES[path.suffix]}; charset=utf-8")
         self.write(path.read_bytes())
 
-    def post(self) -> None:
+    async def post(self) -> None:
         folder, _, name = self._name.partition("/")
-        if folder != "do" or name not in self._site.actions:
+        if folder != "do" or name not in {**self._site.actions, **self._site.slow_actions}:
             raise HTTPError(404)
         try:
-            self.write(self._site.actions[name](_parsed(self.request.body)) or {})
+            request = _parsed(self.request.body)
+            if slow := self._site.slow_actions.get(name):
+                answer = await asyncio.wrap_future(self._worker.submit(slow, request))
+            else:
+                answer = self._site.actions[name](request)
+            self.write(answer or {})
         except (MyoError, OSError) as error:
             self.set_status(400 if isinstance(error, InputError) else 500)
             self.write({"error": explain(error)})

@@ -13,9 +13,9 @@ from typing import Any
 from myobridge.amplifiers import Stream
 from myobridge.errors import InputError
 from myobridge.internal.checks import check_choice, check_range, check_version, naming_file
-from myobridge.system import ON_LINUX
 from myoedge.internal.atomic import atomic_write, check_room
 from myoedge.internal.text_files import check_table, read_json
+from myohost.console._lock import only_one
 from myohost.cues import REST
 from myohost.formats import read_events, write_events
 from myohost.recording import Event
@@ -244,19 +244,5 @@ def open_visit(folder: Path, *, demo: bool) -> Iterator[Visit]:
         raise InputError(f"{folder} is a file. Give the name of a folder.")
     folder.mkdir(parents=True, exist_ok=True)
     check_room(folder / "visit.json")
-    with only_one(folder / ".console.lock", f"another console has {folder} open."):
+    with only_one(folder / "visit.json", f"another console has {folder} open."):
         yield Visit(folder, demo=demo)
-
-
-@contextmanager
-def only_one(lock: Path, refusal: str) -> Iterator[None]:
-    """Keep a second process from the same files. Only Linux has the lock."""
-    with lock.open("ab") as file:
-        if ON_LINUX:
-            import fcntl
-
-            try:
-                fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                raise InputError(f"{refusal} Use that one, or end it first.") from None
-        yield

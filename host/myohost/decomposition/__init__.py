@@ -1,6 +1,7 @@
 """Find motor units in high-density EMG, judge them and correct them. See docs/decomposition.md."""
 
 from myohost.decomposition._decompose import METHODS, decompose
+from myohost.decomposition._doubts import Doubt
 from myohost.decomposition._editor import Editor
 from myohost.decomposition._estimators import CKC, FastICA, MUelim
 from myohost.decomposition._fitting import fit_filters
@@ -13,6 +14,7 @@ __all__ = [
     "CKC",
     "METHODS",
     "Decomposition",
+    "Doubt",
     "Editor",
     "FastICA",
     "MUelim",

@@ -16,6 +16,7 @@ from myohost.decomposition._trains import Floats, Train, same_unit
 from myohost.decomposition._vetting import fault, make_units
 from myohost.recording import Recording
 
+SHARED = "found in another task too"
 _SHARE = 0.62  # of a unit's height, about where the board's threshold lies
 _MIN_SIL = 0.9
 _NOISE_PEAKS_A_DISCHARGE = 6
@@ -80,7 +81,7 @@ def _pooled(grid: GridSpace, units: Sequence[Unit], spread: Spread) -> list[Unit
         if not any(same_unit(rough[index][0], rough[other][0], space.fs) for other in distinct):
             distinct.append(index)
     solved = in_lots(solve, [units[index].discharges for index in distinct])
-    judged = [replace(unit, rejection="found in another task too") for unit in units]
+    judged = [replace(unit, rejection=SHARED) for unit in units]
     for index, unit in zip(distinct, solved, strict=True):
         reason = fault(unit, space.fs, _MIN_SIL)
         judged[index] = replace(unit, rejection=f"over all tasks, {reason}" if reason else "")

@@ -1,7 +1,9 @@
 """What a decomposition finds."""
 
+import base64
+import hashlib
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -30,6 +32,8 @@ class Unit:
         muap: Samples x all channels: the mean conditioned signal round a discharge, in microvolts.
         concerns: Which of the five deletion criteria the unit meets, in words.
         rejection: Why it was rejected; empty if it was not.
+        id: Six characters, the first a letter, that stay with it through editing, training, the
+            bundle and tracking, whatever its number. By default they come from its first state.
     """
 
     filter: Floats = field(repr=False)
@@ -44,6 +48,18 @@ class Unit:
     muap: Floats = field(default_factory=lambda: np.zeros((0, 0), np.float32), repr=False)
     concerns: tuple[str, ...] = ()
     rejection: str = ""
+    id: str = ""
+
+    def __post_init__(self) -> None:
+        if not self.id:
+            channels = np.asarray(self.filter).any(axis=0)
+            object.__setattr__(self, "id", new_id(channels, self.discharges))
+
+
+def new_id(*facts: Any) -> str:
+    """From whole numbers alone, so that every machine gives the same."""
+    digest = hashlib.sha256(b"".join(np.asarray(each, "<i8").tobytes() for each in facts)).digest()
+    return chr(ord("a") + digest[0] % 26) + base64.b32encode(digest[1:6]).decode().lower()[:5]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +80,10 @@ class Decomposition:
         n_samples: The length of that span.
         source: The recording's name.
         reading: Where a command wrote the file, the arguments that it gave to `read_recording`.
+        pieces: For units from training, the stretches of its recordings that lie end to end from
+            `first_sample` on: each is (recording, first sample in its file, number of samples).
+        edits: What an `Editor` did, in order, for `Editor.replay`.
+        edited_from: A digest of the units that those edits began with.
     """
 
     fs: float
@@ -80,6 +100,22 @@ class Decomposition:
     n_samples: int = 0
     source: str = "recording"
     reading: Mapping[str, Any] = field(default_factory=dict)
+    pieces: tuple[tuple[int, int, int], ...] = ()
+    edits: tuple[Mapping[str, Any], ...] = field(default=(), repr=False)
+    edited_from: str = ""
+
+    def __post_init__(self) -> None:
+        """Copies of one train would share an id, so the later ones get their own."""
+        seen: set[str] = set()
+
+        def distinct(unit: Unit) -> Unit:
+            while unit.id in seen:
+                unit = replace(unit, id=new_id(list(unit.id.encode())))
+            seen.add(unit.id)
+            return unit
+
+        for name in ("units", "rejected"):
+            object.__setattr__(self, name, tuple(map(distinct, getattr(self, name))))
 
     @property
     def spikes(self) -> NDArray[np.int64]:

@@ -48,7 +48,7 @@ def sources(decomposition: Decomposition, recording: Recording) -> Floats:
 
 
 def track_units(decomposition: Decomposition, recording: Recording) -> Decomposition:
-    """The same units, under the same numbers, in another recording of the same placement.
+    """The same units, under the same numbers and ids, in another recording of the same placement.
 
     Each unit's filter is tried as it is, and as renewed from its MUAP and the new recording's
     covariance, which copes with newly recruited units and lost channels. The clearer is kept. A
@@ -75,7 +75,8 @@ def track_units(decomposition: Decomposition, recording: Recording) -> Decomposi
         if len(good):
             grid = GridSpace(recording, good, settings)
             for number in numbers:
-                units[number] = _follow(grid, decomposition.units[number])
+                known = decomposition.units[number]
+                units[number] = replace(_follow(grid, known), id=known.id)
     return replace(settings, units=tuple(units), method="tracked", seed=decomposition.seed)
 
 
@@ -113,4 +114,5 @@ def _whitened_muap(grid: GridSpace, unit: Unit) -> Floats:
 
 
 def _lost(unit: Unit) -> Unit:
-    return Unit(unit.filter, unit.discharges[:0], 0.0, 0.0, muap=unit.muap, concerns=(_NOT_FOUND,))
+    none = unit.discharges[:0]
+    return Unit(unit.filter, none, 0.0, 0.0, muap=unit.muap, concerns=(_NOT_FOUND,), id=unit.id)

@@ -17,7 +17,7 @@ from myohost._json import finite_or_none
 from myohost.conditioning import Conditioning
 from myohost.decomposition._result import Decomposition, Unit, spike_rows
 
-_VERSION = 2
+_VERSION = 3
 _SETTINGS = {
     "fs": float,
     "n_channels": int,
@@ -49,6 +49,9 @@ def write_units(path: StrPath, decomposition: Decomposition) -> None:
         "notches_hz": [float(hz) for hz in decomposition.conditioning.notches_hz],
         "high_pass_order": int(decomposition.conditioning.high_pass_order),
         "bad_channels": [int(channel) for channel in decomposition.bad_channels],
+        "pieces": [list(map(int, piece)) for piece in decomposition.pieces],
+        "edits": decomposition.edits,
+        "edited_from": decomposition.edited_from,
         "n_accepted": len(decomposition.units),
         "units": [_describe(unit) for unit in units],
     }
@@ -91,7 +94,7 @@ def read_units(path: StrPath) -> Decomposition:
 
 def _describe(unit: Unit) -> dict[str, Any]:
     figures = {name: finite_or_none(getattr(unit, name)) for name in _FIGURES}
-    return figures | {"concerns": unit.concerns, "rejection": unit.rejection}
+    return figures | {"concerns": unit.concerns, "rejection": unit.rejection, "id": unit.id}
 
 
 def _parse(arrays: Mapping[str, Any]) -> Decomposition:
@@ -107,6 +110,7 @@ def _parse(arrays: Mapping[str, Any]) -> Decomposition:
             muap=muaps[number],
             concerns=tuple(map(str, entry["concerns"])),
             rejection=str(entry["rejection"]),
+            id=str(entry.get("id", "")),
             **{name: np.nan if entry[name] is None else float(entry[name]) for name in _FIGURES},
         )
         for number, entry in enumerate(description["units"])
@@ -119,6 +123,9 @@ def _parse(arrays: Mapping[str, Any]) -> Decomposition:
         bad_channels=tuple(map(int, description["bad_channels"])),
         units=units[: description["n_accepted"]],
         rejected=units[description["n_accepted"] :],
+        pieces=tuple((int(a), int(b), int(c)) for a, b, c in description.get("pieces", ())),
+        edits=tuple(map(dict, description.get("edits", ()))),
+        edited_from=str(description.get("edited_from", "")),
         **settings,
     )
 

@@ -65,7 +65,7 @@ def fault(unit: Unit, fs: float, min_sil: float) -> str:
 
 def describe(grid: GridSpace, filters: Floats, trains: Sequence[Train] | None = None) -> list[Unit]:
     """The units that filters over the grid's channels make with `trains`, or with their peaks."""
-    space, first = grid.space, grid.first_sample
+    space = grid.space
     units = [
         _unit(
             grid,
@@ -75,7 +75,23 @@ def describe(grid: GridSpace, filters: Floats, trains: Sequence[Train] | None = 
         )
         for n, source in enumerate(space.run(filters))
     ]
-    scores = cross_validate(space, [unit.discharges - first for unit in units], _FOLDS)
+    return _with_held_out(grid, units)
+
+
+def unit_and_source(grid: GridSpace, train: Train, *, redetect: bool) -> tuple[Unit, Floats]:
+    """As `make_units` for one train, with the source of the unit's filter."""
+    space = grid.space
+    (weights,) = filters = space.filters(space.whitened_means([train]))
+    (source,) = space.run(filters)
+    train = detect(source, space.fs).train if redetect else train
+    (unit,) = _with_held_out(grid, [_unit(grid, weights, source, train)])
+    height = source[train].mean() if len(train) else 0
+    return unit, source / height if height > 0 else source
+
+
+def _with_held_out(grid: GridSpace, units: list[Unit]) -> list[Unit]:
+    trains = [unit.discharges - grid.first_sample for unit in units]
+    scores = cross_validate(grid.space, trains, _FOLDS)
     return [
         replace(unit, held_out_sil=sil, held_out_agreement=agreed)
         for unit, (sil, agreed) in zip(units, scores, strict=True)

@@ -68,6 +68,11 @@ def read_discharges(path: Path, fs: float | None) -> tuple[NDArray[np.int64], fl
         from myohost.decomposition import read_units
 
         units = read_units(path)
+        if len(units.pieces) > 1:
+            raise InputError(
+                f"{path} counts its samples in several stretches of a training, end to end. Follow "
+                "its units into the recording with `myohost decompose REC --track`."
+            )
         spikes, rate = units.spikes, units.fs
     else:
         with open_contents(path) as (contents, _):

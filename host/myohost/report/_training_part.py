@@ -156,11 +156,12 @@ def _unit_table(summary: TrainingSummary) -> Section:
             figure_text(unit.sil, ".3f"),
             figure_text(unit.pnr_db, ".1f"),
             figure_text(unit.agreement, ".3f"),
+            unit.id,
         ]
         for unit in summary.units
     ]
-    header = ["Unit", "Task", "Discharges", "SIL", "PNR (dB)", "Fixed = float"]
-    text = "From training. The last column is the agreement of the C core with floating point."
+    header = ["Unit", "Task", "Discharges", "SIL", "PNR (dB)", "Fixed = float", "Id"]
+    text = "From training. Fixed = float is the agreement of the C core with floating point."
     return Section("Units", text, table=Table(header, rows, ["Task"]))
 
 

@@ -1,5 +1,6 @@
 """From labelled recordings to a bundle that puts out movement intent."""
 
+from myohost.training._joined import joined_signal, units_path
 from myohost.training._options import TrainingOptions
 from myohost.training._selection import rank_units
 from myohost.training._session_file import Session, read_session
@@ -20,8 +21,10 @@ __all__ = [
     "TrainingOptions",
     "TrainingSummary",
     "UnitSummary",
+    "joined_signal",
     "rank_units",
     "read_session",
     "summary_path",
     "train",
+    "units_path",
 ]

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from itertools import groupby
+from typing import NamedTuple
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -12,7 +14,7 @@ from myoedge import Bundle
 from myoedge.internal.core import FORMAT
 from myohost._progress import Progress, no_progress
 from myohost.artefacts import Artefacts, Prepared, prepare, raised
-from myohost.decomposition import Decomposition
+from myohost.decomposition import Decomposition, Unit
 from myohost.decomposition.internal import pool_units
 from myohost.quantise import Features
 from myohost.quantise.internal import (
@@ -30,25 +32,31 @@ from myohost.recording import Recording
 from myohost.training._network import Array
 from myohost.training._options import TrainingOptions
 from myohost.training._paging import Paged
-from myohost.training._ready import group_ready, locate
+from myohost.training._ready import came_from, group_ready, locate
+from myohost.training._joined import Piece, as_one, cut_pieces, end_to_end
 from myohost.training._split import Span, Split
-from myohost.training._tasks import Job, Tasks, Workers, common_conditioning, decompose_tasks
+from myohost.training._tasks import Job, Tasks, Workers, common_conditioning, decompose_tasks, with_discharges
 from myohost.training._threads import in_threads
 from myohost.training._windows import Dataset, Windows
 
 MAX_UNITS: int = FORMAT.max_units
 _MOST_STIMULATED = 0.9
+_TRIED, _ENOUGH_TO_TELL = 3, 10  # units in each piece, and their discharges there
 
 
 @dataclass(frozen=True, eq=False)
 class Pool:
-    """`decompositions[i]` came from `tasks[i]`. A unit's `origin` counts through all in order."""
+    """`decompositions[i]` came from `tasks[i]`. A unit's `origin` counts through all in order.
+
+    `units` are the same again as one decomposition, for editing.
+    """
 
     survey: Survey
     tasks: Tasks
     decompositions: Sequence[Decomposition]
     filters: Sequence[Filter]
     artefacts: Artefacts | None
+    units: Decomposition | None
 
     @property
     def n_units(self) -> int:
@@ -109,6 +117,16 @@ def _check_between_pulses(prepared: Sequence[Prepared]) -> None:
         )
 
 
+class _Found(NamedTuple):
+    """`joined` are the decompositions again, counted in the `pieces` end to end."""
+
+    tasks: Tasks
+    decompositions: list[Decomposition]
+    filters: list[Filter]
+    joined: list[Decomposition]
+    pieces: list[Piece]
+
+
 def find_units(
     recordings: Sequence[Recording],
     plan: Split,
@@ -121,48 +139,117 @@ def find_units(
     """Prepare each recording once, and decompose each task, unless units are `given`."""
     window = features.window(recordings[0].fs) if features else None
     spread = partial(in_threads, jobs=workers.jobs)
-    ready = group_ready(given, recordings)
-    stretches, spans = (recordings, []) if ready else plan.seen(recordings)
-    artefacts = options.artefacts
+    ready, found = group_ready(given, recordings), None
+
+    def prepared_for(pieces: Sequence[Piece]) -> tuple[Paged[Prepared], Artefacts | None]:
+        return _prepare(cut_pieces(pieces, recordings) or [], options.artefacts, workers, progress)
+
+    if len(ready) == 1 and cut_pieces((trained := ready[0][0]).pieces, recordings):
+        prepared, artefacts = prepared_for(trained.pieces)
+        found = _as_trained(trained, prepared)
+    if found is None:
+        wholes = [Span(index, 0, each.n_samples) for index, each in enumerate(recordings)]
+        stretches, spans = (wholes, []) if ready else plan.seen()
+        pieces = [
+            (s.recording, recordings[s.recording].first_sample + s.start, s.stop - s.start)
+            for s in stretches
+        ]
+        prepared, artefacts = prepared_for(pieces)
+        if ready:
+            found = _located(ready, prepared, pieces)
+        else:
+            job = Job(common_conditioning(prepared), options.method, options.seed)
+            found = _decomposed(Tasks(prepared, spans), pieces, job, workers, progress)
+    used = used_channels(found.decompositions, found.filters)
+    used[[channel for each in recordings for channel in each.file_bad_channels]] = False
+    progress("Quantising", 0.0)
+    with threadpool_limits(1):
+        conditioning = found.decompositions[0].conditioning
+        surveyed = survey(prepared, conditioning, used, window, artefacts, spread)
+        filters = against_stimulation(found.filters, surveyed)
+    units = as_one(found.joined, found.pieces)
+    return Pool(surveyed, found.tasks, found.decompositions, filters, artefacts, units)
+
+
+def _prepare(
+    stretches: Sequence[Recording], artefacts: Artefacts | None, workers: Workers, progress: Progress
+) -> tuple[Paged[Prepared], Artefacts | None]:
     while True:
         scan = partial(prepare, artefacts=artefacts)
         prepared = Paged(in_threads(scan, stretches, workers.jobs, "Preparing", progress))
         if (higher := raised(artefacts, prepared)) is None:
-            break
+            _check_between_pulses(prepared)
+            return prepared, artefacts
         artefacts = higher
-    _check_between_pulses(prepared)
-    if ready:
-        located = [locate(units, own, prepared) for units, own in ready]
-        found = [units for _, units in located]
-        check_alike(found)
-        tasks = Tasks(prepared, [[Span(i, 0, recordings[i].n_samples)] for i, _ in located])
-        filters = [
-            replace(item, rows={located[task][0]: rows for task, rows in item.rows.items()})
-            for item in list_filters(found, [recordings[i].first_sample for i, _ in located])
-        ]
-    else:
-        tasks = Tasks(prepared, spans)
-        job = Job(common_conditioning(prepared), options.method, options.seed)
-        joined = decompose_tasks(tasks, job, workers, progress)
-        whole = Tasks(
-            prepared, [[Span(i, 0, each.raw.n_samples) for i, each in enumerate(prepared)]]
-        )
-        if list(spans) != whole.spans:
-            progress("Solving the filters over all tasks", 0.0)
-            moved = [tasks.moved(index, each, whole) for index, each in enumerate(joined)]
-            with threadpool_limits(1):
-                joined = pool_units(moved, recordings[0], partial(whole.on_channels, 0), spread)
-        found = [tasks.in_file(index, each, whole) for index, each in enumerate(joined)]
-        filters = [
-            replace(
-                item, rows={i: r for i, r in whole.rows(0, item.unit.discharges).items() if len(r)}
-            )
-            for item in list_filters(joined, [0] * len(joined))
-        ]
-    used = used_channels(found, filters)
-    used[[channel for each in recordings for channel in each.file_bad_channels]] = False
-    progress("Quantising", 0.0)
-    with threadpool_limits(1):
-        surveyed = survey(prepared, found[0].conditioning, used, window, artefacts, spread)
-        filters = against_stimulation(filters, surveyed)
-    return Pool(surveyed, tasks, found, filters, artefacts)
+
+
+def _decomposed(
+    tasks: Tasks, pieces: list[Piece], job: Job, workers: Workers, progress: Progress
+) -> _Found:
+    joined, whole = decompose_tasks(tasks, job, workers, progress), end_to_end(tasks.recordings)
+    if list(tasks.spans) != whole.spans:
+        progress("Solving the filters over all tasks", 0.0)
+        moved = [tasks.moved(index, each, whole) for index, each in enumerate(joined)]
+        layout, spread = tasks.recordings[0].raw, partial(in_threads, jobs=workers.jobs)
+        with threadpool_limits(1):
+            joined = pool_units(moved, layout, partial(whole.on_channels, 0), spread)
+    return _from_joined(tasks, joined, pieces)
+
+
+def _from_joined(tasks: Tasks, joined: list[Decomposition], pieces: list[Piece]) -> _Found:
+    whole = end_to_end(tasks.recordings)
+    found = [tasks.in_file(index, each, whole) for index, each in enumerate(joined)]
+    filters = [
+        replace(item, rows={i: r for i, r in whole.rows(0, item.unit.discharges).items() if len(r)})
+        for item in list_filters(joined, [0] * len(joined))
+    ]
+    return _Found(tasks, found, filters, joined, pieces)
+
+
+def _as_trained(units: Decomposition, prepared: Sequence[Prepared]) -> _Found | None:
+    """The units of an earlier training, if this is the same signal. Their order is kept."""
+    whole = end_to_end(prepared)
+    units = with_discharges(units, lambda samples: samples - units.first_sample)
+    marked = [channel for each in prepared for channel in each.raw.file_bad_channels]
+    if any(unit.filter[:, marked].any() for unit in units.units):
+        return None
+    rows = [whole.rows(0, unit.discharges) for unit in units.units]
+    for piece, each in enumerate(prepared):
+        there = [replace(u, discharges=own[piece]) for u, own in zip(units.units, rows, strict=True)]
+        there.sort(key=lambda unit: -len(unit.discharges))
+        busiest = tuple(unit for unit in there[:_TRIED] if len(unit.discharges) >= _ENOUGH_TO_TELL)
+        if not came_from(replace(units, units=busiest), replace(each.clean, first_sample=0)):
+            return None
+
+    def home(unit: Unit) -> int:
+        return int(np.argmax([len(rows) for rows in whole.rows(0, unit.discharges).values()]))
+
+    runs = [(piece, tuple(own)) for piece, own in groupby(units.units, home)] or [(0, ())]
+    joined = [
+        replace(units, units=own, rejected=() if number else units.rejected)
+        for number, (_, own) in enumerate(runs)
+    ]
+    tasks = Tasks(prepared, [[whole.spans[0][piece]] for piece, _ in runs])
+    return _from_joined(tasks, joined, list(units.pieces))
+
+
+def _located(
+    ready: list[tuple[Decomposition, list[int]]], prepared: Sequence[Prepared], wholes: list[Piece]
+) -> _Found:
+    homes, found = zip(*(locate(units, own, prepared) for units, own in ready), strict=True)
+    check_alike(found)
+    tasks = Tasks(prepared, [[Span(home, 0, wholes[home][2])] for home in homes])
+    filters = [
+        replace(item, rows={homes[task]: rows for task, rows in item.rows.items()})
+        for item in list_filters(found, [wholes[home][1] for home in homes])
+    ]
+    pieces, joined = [wholes[home] for home in sorted(set(homes))], []
+    for home, units in zip(homes, found, strict=True):
+        _, first, count = wholes[home]
+        start = sum(length for index, _, length in pieces if index < home)
+
+        def moved(samples: Array, first: int = first, count: int = count, start: int = start) -> Array:
+            return samples[(samples >= first) & (samples < first + count)] - first + start
+
+        joined.append(with_discharges(units, moved))
+    return _Found(tasks, list(found), filters, joined, pieces)

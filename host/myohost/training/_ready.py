@@ -42,7 +42,7 @@ def locate(
     marked = tuple(sorted({c for each in recordings for c in each.raw.file_bad_channels}))
     candidates = {i: replace(recordings[i].clean, file_bad_channels=marked) for i in own}
     for index, recording in candidates.items():
-        if _came_from(units, recording):
+        if len(units.pieces) <= 1 and came_from(units, recording):
             return index, units
     tracked = [(index, track_units(units, recording)) for index, recording in candidates.items()]
     index, best = max(tracked, key=lambda pair: sum(len(u.discharges) > 0 for u in pair[1].units))
@@ -54,7 +54,7 @@ def locate(
     return index, best
 
 
-def _came_from(units: Decomposition, recording: Recording) -> bool:
+def came_from(units: Decomposition, recording: Recording) -> bool:
     """Names and lengths prove nothing, so look at the sources. Filters must suit its channels."""
     marked = list(recording.file_bad_channels)
     if any(unit.filter[:, marked].any() for unit in units.units):

@@ -44,7 +44,7 @@ class Split:
     parts: list[Array]
     held_out_by: Literal["repetition", "block"] | None
 
-    def seen(self, recordings: Sequence[Recording]) -> tuple[list[Recording], list[list[Span]]]:
+    def seen(self) -> tuple[list[Span], list[list[Span]]]:
         """Each stretch that is not held out, and the spans of each task in those.
 
         Held-out blocks are too short to cut out.
@@ -65,8 +65,7 @@ class Split:
             ]
             for task in self.tasks
         ]
-        fs = recordings[0].fs
-        return [recordings[s.recording].crop(s.start / fs, s.stop / fs) for s in stretches], spans
+        return stretches, spans
 
 
 def runs(values: Array) -> list[tuple[int, int, int]]:

@@ -28,6 +28,7 @@ class UnitSummary:
         sil: Its silhouette measure, up to 1.
         pnr_db: Its pulse-to-noise ratio.
         agreement: Of its discharges in the C core with those of the float64 chain.
+        id: Its `Unit.id`; empty in version 1.
     """
 
     index: int | None
@@ -36,6 +37,7 @@ class UnitSummary:
     sil: float | None
     pnr_db: float | None
     agreement: float | None
+    id: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -79,7 +79,7 @@ class Tasks(Sequence[Recording]):
     def moved(self, index: int, found: Decomposition, whole: "Tasks") -> Decomposition:
         """From a task's timeline to that of `whole`, whose one task is every recording."""
         starts = np.cumsum([0, *(span.stop for span in whole.spans[0])])
-        return _with_discharges(
+        return with_discharges(
             found,
             lambda own: np.concatenate(
                 [starts[i] + rows for i, rows in self.rows(index, own).items()]
@@ -98,11 +98,11 @@ class Tasks(Sequence[Recording]):
 
         start, length = raw.first_sample + first.start, stop - first.start
         return replace(
-            _with_discharges(found, within), first_sample=start, n_samples=length, source=raw.source
+            with_discharges(found, within), first_sample=start, n_samples=length, source=raw.source
         )
 
 
-def _with_discharges(found: Decomposition, move: Callable[[Array], Array]) -> Decomposition:
+def with_discharges(found: Decomposition, move: Callable[[Array], Array]) -> Decomposition:
     def moved(units: tuple[Unit, ...]) -> tuple[Unit, ...]:
         return tuple(replace(unit, discharges=move(unit.discharges)) for unit in units)
 

@@ -55,11 +55,15 @@ class Training:
         summary: The scores and the verdict.
         decompositions: Each task's units before selection. Their discharges are those in the
             task's first recording, which `source` names, and count from the start of its file.
+        units: All the units before selection, with their discharges in all the signal that they
+            were fitted to: see `joined_signal`. Edit them, and give the result to `train` as
+            `decompositions`. None only if ready units of several shapes were given.
     """
 
     bundle: Bundle
     summary: TrainingSummary
     decompositions: tuple[Decomposition, ...]
+    units: Decomposition | None = None
 
     def save(self, path: StrPath) -> None:
         """Write the bundle, and its summary beside it at `summary_path(path)`.
@@ -94,7 +98,8 @@ def train(
             events, where those cover them.
         decompositions: For each recording, ready units, or None. If there are any, they are the
             only units and nothing is decomposed. Units of another trial are tracked into it, and
-            the same units given for several recordings count once.
+            the same units given for several recordings count once. `Training.units`, given for
+            any one recording, are used in all that they came from.
         cache: A folder that keeps each finished task, so that it is never decomposed twice.
         scheduler: The address of a Dask scheduler, to decompose there.
         jobs: The most local processes or threads; by default one a core.
@@ -217,7 +222,7 @@ class _Run:
             fit_to_flash=fit_to_flash,
             reasons=reasons + remarks,
         )
-        return Training(bundle, summary, tuple(pool.decompositions))
+        return Training(bundle, summary, tuple(pool.decompositions), pool.units)
 
     @property
     def _source(self) -> str:
@@ -317,6 +322,7 @@ class _Run:
                 sil=finite_or_none(item.unit.sil),
                 pnr_db=finite_or_none(item.unit.pnr_db),
                 agreement=finite_or_none(agreement[place[number]]) if number in place else None,
+                id=item.unit.id,
             )
             for number, item in enumerate(self.pool.filters)
         ]

@@ -58,8 +58,8 @@ export function drawSeries(node, series, note, next) {
   });
 }
 
-export async function train(series) {
-  if (await act("train", { series })) location.hash = "train";
+export async function train(series, edited = false) {
+  if (await act("train", { series, edited })) location.hash = "train";
 }
 
 export function showRecord({ series, take_note }) {

@@ -20,6 +20,8 @@ export function showTrain({ series: { training }, job, bundle }) {
   $("train").disabled = !training?.done.length || Boolean(job?.running);
   $("train").className = bundle ? "" : "primary";
   $("train").onclick = () => train(training.name);
+  $("train-edited").hidden = !settled?.edited;
+  $("train-edited").onclick = () => train(bundle.edited, true);
   setText($("train-from"), training?.done.length ? `From the ${training.done.length} repetitions of ${training.name}.` : "Record first.");
   drawJob($("train-job"), job?.trains ? job : null);
   drawVerdict($("verdict"), settled && {

@@ -22,7 +22,9 @@ def how_to_read(
     def find(stored: Path, *first: Path) -> str:
         places = [*first, stored, path.with_name(stored.name)]
         if (found := next((place for place in places if place.exists()), None)) is None:
-            raise InputError(f"{path}: its recording {stored} is not there. Name it with --recording.")
+            raise InputError(
+                f"{path}: its recording {stored} is not there. Name it with --recording."
+            )
         return str(found.resolve())
 
     reading = {**units.reading, **given}
@@ -55,12 +57,16 @@ def read_signal(units: Decomposition, reading: dict[str, Any]) -> Recording:
 def open_units(
     path: Path, recording: Path | None, given: dict[str, Any]
 ) -> tuple[Decomposition, Recording]:
-    """A units file, or another tool's file with its own discharges. `reading` is brought up to date."""
+    """A units file, or another tool's file with discharges. The units get today's `reading`."""
     if UNITS.holds(path) or not path.exists():
         units = read_units(path)
         units = replace(units, reading=how_to_read(path, units, recording, given))
         return units, read_signal(units, dict(units.reading))
     if recording is not None:
-        raise InputError(f"{path} is no units file, so it is its own recording. Leave out --recording.")
+        raise InputError(
+            f"{path} is no units file, so it is its own recording. Leave out --recording."
+        )
     signal = read_recording(path, **given)
+    if signal.file_spikes is None:
+        raise InputError(f"{path} holds no motor units. Find some with `myohost decompose`.")
     return replace(fit_filters(signal), reading={"path": str(path.resolve()), **given}), signal

@@ -103,7 +103,9 @@ def run(
     check_destinations(written, [bundle.name, path, *rig_files], overwrite=overwrite)
     bundle.self_test(kernel)
     digest = hashlib.sha256(bundle.data).hexdigest()
-    tally = Tally(source, bundle=bundle.name, bundle_sha256=digest, block=block, unit_ids=bundle.unit_ids)
+    tally = Tally(
+        source, bundle=bundle.name, bundle_sha256=digest, block=block, unit_ids=bundle.unit_ids
+    )
     opened = _open(source, bundle, block, paced=live)
     feed = Feed(opened, tally, Patience(duration_s, wait_s, reconnect_s), live=live, stop=stop)
     # `urgent` ends first: stimulation and the amplifier stop before any wait for a disk.

@@ -3,11 +3,10 @@
 import math
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import click
 
-from myobridge.errors import InputError
 from myoedge.internal.table import format_table
 
 if TYPE_CHECKING:

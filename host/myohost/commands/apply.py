@@ -60,7 +60,10 @@ def command(
 
     counts = [int((applied.spikes[:, 0] == unit).sum()) for unit in range(bundle.n_units)]
     if counts:
-        table = [(u, n, f"{n / recording.duration_s:.1f}", bundle.unit_ids[u]) for u, n in enumerate(counts)]
+        table = [
+            (u, n, f"{n / recording.duration_s:.1f}", bundle.unit_ids[u])
+            for u, n in enumerate(counts)
+        ]
         click.echo(format_table(["unit", "discharges", "per second", "id"], table))
     click.echo(f"{sum(counts)} discharges of {len(counts)} units in {recording.duration_s:.1f} s.")
     if withheld := Counter(reason for reason in applied.reasons if reason in WITHHELD):

@@ -37,10 +37,21 @@ _EDITS = {
 @click.command()
 @click.argument("path", metavar="UNITS.npz", type=_FILE)
 @click.argument("words", metavar="[EDIT...]", nargs=-1)
-@click.option("-o", "--output", type=_FILE, metavar="NEW.npz", help="File to write.  [with --view: UNITS.edited.npz]")
+@click.option(
+    "-o",
+    "--output",
+    type=_FILE,
+    metavar="NEW.npz",
+    help="File to write.  [with --view: UNITS.edited.npz]",
+)
 @click.option("--view", is_flag=True, help="Edit by eye, in a browser.")
 @click.option("--no-browser", is_flag=True, help="With --view: only print the page's address.")
-@click.option("--replay", type=_FILE, metavar="EDITED.npz", help="First make the edits that this file records.")
+@click.option(
+    "--replay",
+    type=_FILE,
+    metavar="EDITED.npz",
+    help="First make the edits that this file records.",
+)
 @click.option("--spikes", type=_FILE, metavar="S.tsv", help="Also write the discharges.")
 @click.option("--recording", type=_FILE, metavar="REC", help="The recording, if it has moved.")
 @recording_options

@@ -73,7 +73,7 @@ _CACHE = "myohost-cache"
 @click.option(
     "--units",
     metavar="UNITS.npz|file",
-    help="Use these units, from an earlier training or from the first REC; with 'file', those in it.",
+    help="Use these units, of an earlier training or of the first REC; 'file' takes its own.",
 )
 @click.option("--method", metavar="NAME", help="ckc, fastica or muelim.  [default: ckc]")
 @click.option(
@@ -169,7 +169,9 @@ def _keep_units(units: "Decomposition", bundle: Path) -> str:
         except InputError:
             earlier = None
         if earlier is None or earlier.edits or not earlier.pieces:
-            return f"Warning: {path} is not as training wrote it, so it stays, and lacks these units."
+            return (
+                f"Warning: {path} is not as training wrote it, so it stays, and lacks these units."
+            )
     write_units(path, units)
     return f"The units are in {path}, for `myohost edit`."
 

@@ -267,7 +267,10 @@ class Console:
             if not path.is_file():
                 raise InputError(f"{path.name} is not in the folder. Train again to get it.")
             changed = _results.changed_ns(path)
-            if self._editing is None or (self._editing[0], self._editing[1].path) != (changed, path):
+            if self._editing is None or (self._editing[0], self._editing[1].path) != (
+                changed,
+                path,
+            ):
                 self._close_editor()
                 self._editing = changed, Editing(path, None, None, {})
         if self._editing is None:

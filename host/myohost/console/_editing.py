@@ -46,8 +46,11 @@ def open_editor(
     Raises:
         InputError: The units or their recording cannot be read, or `output` holds something else.
     """
-    paths = (None if each is None else Path(each) for each in (output, recording))
-    with closing(Editing(Path(path), *paths, reading)) as editing, serving(_Alone(editing)) as address:
+    to, moved = (None if each is None else Path(each) for each in (output, recording))
+    with (
+        closing(Editing(Path(path), to, moved, reading)) as editing,
+        serving(_Alone(editing)) as address,
+    ):
         yield address
 
 
@@ -78,12 +81,16 @@ class Editing:
         check_destinations([(self._output, UNITS)], [path, *files_read(dict(original.reading))])
         earlier = _continuation(self._output, original)
         if earlier is None and self._output.exists():
-            raise InputError(f"{self._output} holds other units, or other edits. Choose another name.")
+            raise InputError(
+                f"{self._output} holds other units, or other edits. Choose another name."
+            )
         start = replace(earlier or original, reading=original.reading)
         self._editor, self._stack = Editor(start, self._signal), ExitStack()
         for unit in start.units[:1]:  # the wrong recording is refused here, and not on the page
             self._editor.source(unit)
-        self._stack.enter_context(only_one(self._output, f"another editor is writing {self._output}."))
+        self._stack.enter_context(
+            only_one(self._output, f"another editor is writing {self._output}.")
+        )
 
     def close(self) -> None:
         self._stack.close()
@@ -96,7 +103,7 @@ class Editing:
         return describe_unit(self._editor, self._find(field(request, "unit", str)), self._signal)
 
     def edit(self, request: Json) -> Json:
-        """An entry for `Editor.replay`, or else undo or redo. The answer shows the unit concerned."""
+        """An entry for `Editor.replay`, or else undo or redo. The answer shows its unit."""
         editor, before = self._editor, self._editor.result().edits
         name = field(request, "edit", str)
         {"undo": editor.undo, "redo": editor.redo}.get(name, lambda: editor.replay(request))()
@@ -130,7 +137,9 @@ class Editing:
 
     def _overview(self) -> Json:
         edits = len(self._editor.result().edits)
-        saved = f"{edits} edit{'s' * (edits != 1)} saved in" if self._output.exists() else "Edits go to"
+        saved = (
+            f"{edits} edit{'s' * (edits != 1)} saved in" if self._output.exists() else "Edits go to"
+        )
         return {"units": list_units(self._editor), "saved": f"{saved} {self._output.name}"}
 
 
@@ -143,7 +152,9 @@ def _outputs(path: Path) -> Iterator[Path]:
 
 
 def _free_output(path: Path, original: Decomposition) -> Path:
-    return next(each for each in _outputs(path) if not each.exists() or _continuation(each, original))
+    return next(
+        each for each in _outputs(path) if not each.exists() or _continuation(each, original)
+    )
 
 
 def _continuation(output: Path, original: Decomposition) -> Decomposition | None:
@@ -157,6 +168,8 @@ def _continuation(output: Path, original: Decomposition) -> Decomposition | None
 
 def edited_since(path: Path) -> Path | None:
     """The editor's newest file for the units at `path`, if it is newer than they are."""
-    files = [path, *path.parent.glob(f"{glob.escape(path.stem)}.edited*.npz")] if path.exists() else []
+    files = (
+        [path, *path.parent.glob(f"{glob.escape(path.stem)}.edited*.npz")] if path.exists() else []
+    )
     newest = max(files, key=lambda file: file.stat().st_mtime_ns, default=path)
     return None if newest == path else newest

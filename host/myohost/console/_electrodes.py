@@ -47,7 +47,9 @@ def grid_places(grids: Sequence[Grid]) -> dict[int, tuple[int, int]]:
     pitch = np.max([grid.layout.shape for grid in grids], axis=0) + 1
     for number, grid in enumerate(grids):
         for place in np.argwhere(grid.layout >= 0):
-            places[int(grid.layout[*place])] = tuple((place + pitch * divmod(number, abreast)).tolist())
+            places[int(grid.layout[*place])] = tuple(
+                (place + pitch * divmod(number, abreast)).tolist()
+            )
     return dict(sorted(places.items()))
 
 

@@ -99,7 +99,9 @@ def _static_files() -> dict[str, Path]:
 
 
 class _Handler(RequestHandler):
-    def initialize(self, site: Site, files: dict[str, Path], token: str, hosts: set[str], worker: Executor) -> None:
+    def initialize(
+        self, site: Site, files: dict[str, Path], token: str, hosts: set[str], worker: Executor
+    ) -> None:
         self._worker = worker
         self._site, self._files, self._token, self._hosts = site, files, token, hosts
 

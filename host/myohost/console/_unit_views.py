@@ -37,10 +37,14 @@ def describe_signal(recording: Recording, units: Decomposition) -> Json:
         for name, column in zip(names, recording.target[::every].T, strict=True):
             values = np.nan_to_num(column)
             share = (values - values.min()) / (np.ptp(values) or 1)
-            shown["targets"].append({"name": name, "first": first, "every": every, "share": _packed(share, "<f4")})
+            shown["targets"].append(
+                {"name": name, "first": first, "every": every, "share": _packed(share, "<f4")}
+            )
     elif recording.label is not None:
         edges = np.flatnonzero(np.diff(recording.label, prepend=-2, append=-2))
-        spans = zip(recording.label[edges[:-1]].tolist(), edges[:-1] + first, edges[1:] + first, strict=True)
+        spans = zip(
+            recording.label[edges[:-1]].tolist(), edges[:-1] + first, edges[1:] + first, strict=True
+        )
         shown["labels"] = [[label, int(a), int(b)] for label, a, b in spans if label > 0]
     return shown
 
@@ -56,7 +60,9 @@ def list_units(editor: Editor) -> list[Json]:
 def _entry(editor: Editor, number: int | None, unit: Unit) -> Json:
     twins = [] if number is None else editor.duplicates(unit)
     concerns = [unit.rejection, *unit.concerns, *(f"like unit {twin}" for twin, *_ in twins)]
-    figures = {name: finite_or_none(getattr(unit, name), digits) for name, digits in _FIGURES.items()}
+    figures = {
+        name: finite_or_none(getattr(unit, name), digits) for name, digits in _FIGURES.items()
+    }
     facts = {"id": unit.id, "number": number, "count": len(unit.discharges)}
     return facts | figures | {"concerns": list(filter(None, concerns))}
 
@@ -83,10 +89,14 @@ def describe_unit(editor: Editor, unit: Unit, recording: Recording) -> Json:
 
 def _muap(unit: Unit, recording: Recording) -> Json:
     """On the grids that its filter reads. Channels with no known place go in rows."""
-    read, n_channels = unit.filter.any(axis=0), recording.n_channels
-    grids = [grid for grid in recording.grids if min(grid.layout.shape) > 1 and read[grid.channels].any()]
+    read, n_channels = np.count_nonzero(unit.filter, axis=0) > 0, recording.n_channels
+    grids = [
+        grid for grid in recording.grids if min(grid.layout.shape) > 1 and read[grid.channels].any()
+    ]
     guessed = described_grids(usual_grid(n_channels), n_channels)
-    places = grid_places(grids or [grid for grid in guessed if read[grid.channels].any()] or guessed)
+    places = grid_places(
+        grids or [grid for grid in guessed if read[grid.channels].any()] or guessed
+    )
     channels = [channel for channel in places if read[channel]] if len(unit.muap) else []
     return {
         "places": [places[channel] for channel in channels],

@@ -38,15 +38,20 @@ def find_doubts(source: Floats, train: Train, fs: float, first_sample: int) -> l
     if len(train) <= 2 * _AROUND:
         return []
     intervals, heights = np.diff(train), source[train] / np.median(source[train])
-    usual = np.median(sliding_window_view(np.pad(intervals, _AROUND, "reflect"), 2 * _AROUND + 1), 1)
+    usual = np.median(
+        sliding_window_view(np.pad(intervals, _AROUND, "reflect"), 2 * _AROUND + 1), 1
+    )
     steady = usual <= PAUSE_S * fs
     others = _other_peaks(source, train, fs)
     levels = source[others] / np.median(source[train])
-    least = max(_LOW, np.quantile(levels, _NOISE_QUANTILE)) if len(levels) else _LOW
-    credible, doubts = others[levels >= least], {}
+    least = max(_LOW, float(np.quantile(levels, _NOISE_QUANTILE))) if len(levels) else _LOW
+    credible = others[levels >= least]
+    doubts: dict[object, Doubt] = {}  # two rules may propose the same removal
 
     def note(index: int, reason: str, add: Train | None = None, remove: int | None = None) -> None:
-        start, stop = (int(train[i]) + first_sample for i in (index, min(index + 1, len(train) - 1)))
+        start, stop = (
+            int(train[i]) + first_sample for i in (index, min(index + 1, len(train) - 1))
+        )
         added = () if add is None else tuple((add + first_sample).tolist())
         removed = () if remove is None else (int(train[remove]) + first_sample,)
         doubts.setdefault(removed or start, Doubt(start, stop, reason, added, removed))
@@ -83,12 +88,15 @@ def _stray(train: Train, heights: Floats, first: int, usual: float) -> int | Non
 
 
 def _filling(source: Floats, credible: Train, ends: Train, usual: float) -> Train:
-    """The highest of the `credible` peaks between two discharges, as far as they keep the rhythm."""
+    """The highest of the `credible` peaks between two discharges, while they keep the rhythm."""
     if ends[1] - ends[0] <= _LONG * usual:
         return credible[:0]
     inside = credible[slice(*np.searchsorted(credible, ends + _SHORT * usual * np.array([1, -1])))]
     if not len(inside):
         return inside
     best = inside[source[inside].argmax()]
-    before, after = (_filling(source, credible, np.array(pair), usual) for pair in ((ends[0], best), (best, ends[1])))
+    before, after = (
+        _filling(source, credible, np.array(pair), usual)
+        for pair in ((ends[0], best), (best, ends[1]))
+    )
     return np.concatenate([before, [best], after])

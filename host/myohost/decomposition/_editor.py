@@ -58,7 +58,9 @@ class Editor:
         self._recording = _decomposed_span(decomposition, recording)
         units, rejected = decomposition.units, decomposition.rejected
         edits = tuple(map(dict, decomposition.edits))
-        self._state = State(dict(enumerate(units)), dict(enumerate(rejected)), edits, len(units), len(rejected))
+        self._state = State(
+            dict(enumerate(units)), dict(enumerate(rejected)), edits, len(units), len(rejected)
+        )
         self._past: list[State] = []
         self._undone: list[State] = []
         self._grids: dict[bytes, GridSpace] = {}
@@ -95,7 +97,7 @@ class Editor:
         raise InputError(f"there is no {'rejected candidate' if rejected else 'unit'} {id!r}.")
 
     def source(self, unit: Unit) -> Floats:
-        """Of `unit`, one of `units` or `rejected`, over the decomposed span: 1 at its discharges."""
+        """Of `unit`, one of `units` or `rejected`, over the whole span: 1 at its discharges."""
         if unit not in self._sources:
             grid = self._grid(unit)
             source = next(grid.space.run(unit.filter[None, :, grid.channels]))
@@ -186,9 +188,7 @@ class Editor:
         """
         with self._edit("refit", unit, span=span and list(map(int, span))):
             space, _, train = self._open(unit)
-            if not len(train):
-                raise InputError(f"unit {unit} has no discharge to fit to. Add some first.")
-            if span is None:
+            if span is None or not len(train):
                 return self._fit(unit, space.recentred([train], finely=True)[0], redetect=True)
             start, stop = (sample - self._recording.first_sample for sample in span)
             away = np.maximum(start - train, train - stop + 1)
@@ -208,8 +208,13 @@ class Editor:
         with self._edit("split", unit):
             space, _, train = self._open(unit)
             parts = _two_shapes(space, train) if len(train) >= 2 * MIN_DISCHARGES else [train] * 2
-            if min(map(len, parts)) < MIN_DISCHARGES or agreement(parts[0], parts[1], space.fs) > 0.3:
-                raise InputError(f"unit {unit} does not part into two units. Leave it, or delete it.")
+            if (
+                min(map(len, parts)) < MIN_DISCHARGES
+                or agreement(parts[0], parts[1], space.fs) > 0.3
+            ):
+                raise InputError(
+                    f"unit {unit} does not part into two units. Leave it, or delete it."
+                )
             whole = self._unit(unit)
             name = new_id(list(whole.id.encode()), len(self._state.edits))
             second = self._state.add_unit(replace(whole, id=name))

@@ -7,4 +7,12 @@ from myohost.decomposition._pooling import SHARED, pool_units
 from myohost.decomposition._preparation import check_compatible
 from myohost.decomposition._result import spike_rows
 
-__all__ = ["PAUSE_S", "SHARED", "check_compatible", "lag_products", "origin_of", "pool_units", "spike_rows"]
+__all__ = [
+    "PAUSE_S",
+    "SHARED",
+    "check_compatible",
+    "lag_products",
+    "origin_of",
+    "pool_units",
+    "spike_rows",
+]

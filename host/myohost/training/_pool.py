@@ -29,13 +29,20 @@ from myohost.quantise.internal import (
     used_channels,
 )
 from myohost.recording import Recording
+from myohost.training._joined import Piece, as_one, cut_pieces, end_to_end
 from myohost.training._network import Array
 from myohost.training._options import TrainingOptions
 from myohost.training._paging import Paged
 from myohost.training._ready import came_from, group_ready, locate
-from myohost.training._joined import Piece, as_one, cut_pieces, end_to_end
 from myohost.training._split import Span, Split
-from myohost.training._tasks import Job, Tasks, Workers, common_conditioning, decompose_tasks, with_discharges
+from myohost.training._tasks import (
+    Job,
+    Tasks,
+    Workers,
+    common_conditioning,
+    decompose_tasks,
+    with_discharges,
+)
 from myohost.training._threads import in_threads
 from myohost.training._windows import Dataset, Windows
 
@@ -172,7 +179,10 @@ def find_units(
 
 
 def _prepare(
-    stretches: Sequence[Recording], artefacts: Artefacts | None, workers: Workers, progress: Progress
+    stretches: Sequence[Recording],
+    artefacts: Artefacts | None,
+    workers: Workers,
+    progress: Progress,
 ) -> tuple[Paged[Prepared], Artefacts | None]:
     while True:
         scan = partial(prepare, artefacts=artefacts)
@@ -215,7 +225,9 @@ def _as_trained(units: Decomposition, prepared: Sequence[Prepared]) -> _Found | 
         return None
     rows = [whole.rows(0, unit.discharges) for unit in units.units]
     for piece, each in enumerate(prepared):
-        there = [replace(u, discharges=own[piece]) for u, own in zip(units.units, rows, strict=True)]
+        there = [
+            replace(u, discharges=own[piece]) for u, own in zip(units.units, rows, strict=True)
+        ]
         there.sort(key=lambda unit: -len(unit.discharges))
         busiest = tuple(unit for unit in there[:_TRIED] if len(unit.discharges) >= _ENOUGH_TO_TELL)
         if not came_from(replace(units, units=busiest), replace(each.clean, first_sample=0)):
@@ -248,7 +260,9 @@ def _located(
         _, first, count = wholes[home]
         start = sum(length for index, _, length in pieces if index < home)
 
-        def moved(samples: Array, first: int = first, count: int = count, start: int = start) -> Array:
+        def moved(
+            samples: Array, first: int = first, count: int = count, start: int = start
+        ) -> Array:
             return samples[(samples >= first) & (samples < first + count)] - first + start
 
         joined.append(with_discharges(units, moved))

@@ -22,13 +22,20 @@ def _figure(value: float | None, digits: int) -> str:
 
 def _units(summary: TrainingSummary) -> Iterator[str]:
     rows = [
-        [u.index, u.task, u.discharges, *map(_figure, (u.sil, u.pnr_db, u.agreement), (3, 1, 3))]
-        + [u.id]
+        [
+            u.index,
+            u.task,
+            u.discharges,
+            *map(_figure, (u.sil, u.pnr_db, u.agreement), (3, 1, 3)),
+            u.id,
+        ]
         for u in summary.units
         if u.index is not None
     ]
     if rows:
-        yield format_table(["unit", "task", "discharges", "SIL", "PNR dB", "fixed = float", "id"], rows)
+        yield format_table(
+            ["unit", "task", "discharges", "SIL", "PNR dB", "fixed = float", "id"], rows
+        )
     if summary.scheme:
         yield f"Kept {len(rows)} of {len(summary.units)} units, selected by {summary.scheme}."
 

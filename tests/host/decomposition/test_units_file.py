@@ -45,7 +45,7 @@ def test_every_version_stays_readable(version, order):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"units_version": 3}, "Update myoedge"),
+        ({"units_version": 4}, "Update myoedge"),
         ({"description": "{}"}, "damaged"),
         ({"description": "{"}, "damaged"),
         ({"filters": np.full((2, 2, 3), np.nan)}, "filters do not fit"),

@@ -40,7 +40,7 @@ def opened(address):
         try:
             yield page
         finally:
-            assert not errors
+            assert not errors, errors[:3]
         assert all(url.startswith((address, "data:")) for url in asked)
 
 

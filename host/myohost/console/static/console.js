@@ -7,7 +7,7 @@ import { showCues, showRecord } from "./recording.js";
 import { showCheck, showTrain } from "./training.js";
 import { showTrial } from "./trial.js";
 
-const LIVE_MS = 25, CALM_MS = 100, ANSWER_MS = 3000;
+const LIVE_MS = 33, CALM_MS = 100, ANSWER_MS = 3000;
 const STEPS = {
   electrodes: showElectrodes, record: showRecord, cues: showCues, train: showTrain,
   try: showTrial, flash: showBoard, check: showCheck,

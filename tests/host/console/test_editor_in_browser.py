@@ -32,20 +32,19 @@ def drag(page, corner, opposite):
 
 
 def spoil(myohost, rec, folder):
-    """The clearest unit gets 4 s of another's discharges for its own, and loses two more."""
+    """The clearest unit loses two discharges, and from halfway on has those of another."""
     myohost("train", rec, "-o", folder / "first.myob", "--no-cache", "--jobs", 1)
     units, recording = open_units(folder / "first.units.npz", None, {})
     editor, fs = Editor(units, recording), units.fs
     number, other = np.argsort([-u.pnr_db * (len(u.discharges) > 100) for u in units.units])[:2]
     good, foreign = units.units[number], units.units[other].discharges
     start = good.discharges[len(good.discharges) // 2]
-    inside = (good.discharges > start) & (good.discharges < start + 4 * fs)
-    foreign = foreign[(foreign > start) & (foreign < start + 4 * fs)]
-    editor.fix(number, remove=[*good.discharges[inside], *good.discharges[[30, 40]]])
+    foreign, later = foreign[foreign > start + 100], good.discharges[good.discharges > start]
+    editor.fix(number, remove=[*later, *good.discharges[[30, 40]]])
     mixed = np.union1d(editor.units[number].discharges, foreign)
     editor._fit(number, mixed)
     write_units(folder / "bad.npz", replace(editor.result(), edits=(), edited_from=""))
-    return good, start / fs
+    return good, start / fs, recording.duration_s
 
 
 def in_bundle(myohost, rec, units, good):
@@ -58,7 +57,7 @@ def in_bundle(myohost, rec, units, good):
 
 
 def repair(myohost, rec, folder):
-    good, start_s = spoil(myohost, rec, folder)
+    good, start_s, end_s = spoil(myohost, rec, folder)
     original = (folder / "bad.npz").read_bytes()
     with (
         served("edit", folder / "bad.npz", "--view") as (process, address),
@@ -66,15 +65,18 @@ def repair(myohost, rec, folder):
     ):
         page.click(f"#units tr[title='{good.id}']")
         sees(page, "#facts", good.id)
+        page.locator("#muap canvas").first.wait_for()
         page.mouse.move(*page.evaluate(PLACE, [start_s + 2, 1]))
         page.mouse.wheel(0, -300)
         look(page, folder, "damaged")
 
-        page.keyboard.press("d")
-        drag(page, [start_s + 0.02, -0.2], [start_s + 4, 5])
+        for key in "0d":
+            page.keyboard.press(key)
+        page.wait_for_timeout(500)
+        drag(page, [start_s + 0.02, -0.05], [end_s, 3])
         sees(page, "#change", ": 0 added")
         page.keyboard.press("a")
-        drag(page, [start_s + 0.02, 0.4], [start_s + 2, 5])
+        drag(page, [start_s + 0.05, 0.35], [start_s + 2, 3])
         sees(page, "#change", " 0 removed")
         page.keyboard.press("z")
         sees(page, "#change", ": 0 added")

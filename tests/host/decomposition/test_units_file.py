@@ -31,7 +31,7 @@ def test_a_round_trip_changes_nothing(found, tmp_path):
     np.testing.assert_equal(asdict(read_units(tmp_path / "units.npz")), asdict(found))
 
 
-@pytest.mark.parametrize(("version", "order"), [(1, 2), (2, 4)])
+@pytest.mark.parametrize(("version", "order"), [(1, 2), (2, 4), (3, 4)])
 def test_every_version_stays_readable(version, order):
     stored = read_units(GOLDEN.with_name(f"v{version}.npz"))
     assert (stored.fs, stored.taps, stored.lag, stored.bad_channels) == (2048, 2, 2, (1,))
@@ -40,6 +40,8 @@ def test_every_version_stays_readable(version, order):
     assert stored.units[0].filter.tolist() == [[1, 0, 2], [3, 0, 4]]
     assert stored.units[0].sil == 0.95 and np.isnan(stored.units[0].recruitment)
     assert stored.rejected[0].rejection == "SIL under 0.9"
+    assert (stored.units[0].id, stored.rejected[0].id) == ("rckdog", "sexqpa")
+    assert (len(stored.pieces), len(stored.edits)) == ((2, 1) if version >= 3 else (0, 0))
 
 
 @pytest.mark.parametrize(

@@ -40,9 +40,8 @@ export class Timeline {
     const { fs, labels, seams } = this.signal, x = field("x"), y = field("y");
     const margins = { min_border_left: LEFT, min_border_right: RIGHT, min_border_top: TOP };
     const named = this.targets.map(({ name }) => name).join(", ");
-    this.times = range(0, 1);
-    this.rate = figure({ ...margins, x_range: this.times, y_range: range(0, 1), y_axis_label: named ? `Rate, Hz; grey: ${named}` : "Rate, Hz" });
-    this.train = figure({ ...margins, min_border_bottom: BOTTOM, x_range: this.times, y_range: range(0, 1), x_axis_label: "Seconds", y_axis_label: "Pulse train" });
+    this.rate = figure({ ...margins, x_range: range(0, 1), y_range: range(0, 1), y_axis_label: named ? `Rate, Hz; grey: ${named}` : "Rate, Hz" });
+    this.train = figure({ ...margins, min_border_bottom: BOTTOM, x_range: range(0, 1), y_range: range(0, 1), x_axis_label: "Seconds", y_axis_label: "Pulse train" });
     this.rate.xaxis.visible = false;
     this.layers = {
       targets: columns("xs", "ys"), rates: columns("x", "y"), stems: columns("x", "y"), marks: columns("x", "y"),
@@ -66,7 +65,10 @@ export class Timeline {
     dots(this.train, doubts, ORANGE, "inverted_triangle");
     this.train.scatter({ source: fix, x, y, marker: field("marker"), size: 16, fill_color: null, line_color: GREEN, line_width: 2.5 });
     show(this.rate, $("rate"));
-    show(this.train, $("pulses"));
+    show(this.train, $("pulses")).then((view) => {
+      this.view = view;
+      this.redraw();
+    });
   }
 
   /** With `rescale`, the vertical axes are fitted anew. They stay put through edits. */
@@ -172,13 +174,13 @@ export class Timeline {
       return [indices.map((i) => (first + i * every) / fs), indices.map((i) => 0.9 * this.topRate * share[i])];
     });
     targets.data = { xs: lines.map(([xs]) => xs), ys: lines.map(([, ys]) => ys) };
-    this.times.setv({ start: start / fs, end: stop / fs });
+    for (const plot of [this.rate, this.train]) plot.x_range.setv({ start: start / fs, end: stop / fs });
   }
 
   /** Where the pulse train's frame is on the screen. */
   frame() {
-    const outer = $("pulses").getBoundingClientRect(), view = Bokeh.index.find_one(this.train);
-    const inner = view?.frame_view?.bbox.width ? view.frame_view.bbox : { left: LEFT, top: TOP, width: outer.width - LEFT - RIGHT, height: outer.height - TOP - BOTTOM };
+    const outer = $("pulses").getBoundingClientRect();
+    const inner = this.view?.frame.bbox.width ? this.view.frame.bbox : { left: LEFT, top: TOP, width: outer.width - LEFT - RIGHT, height: outer.height - TOP - BOTTOM };
     return { left: outer.left + inner.left, top: outer.top + inner.top, width: inner.width, height: inner.height };
   }
 

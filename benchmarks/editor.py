@@ -75,7 +75,7 @@ def fixes(options):
 def page(options):
     recording = simulate(300, drive=0.3)
     spikes = recording.true_spikes
-    largest = np.unique(spikes[:, 0])[-40:]
+    largest = np.flatnonzero(np.bincount(spikes[:, 0]) > 1000)[-40:]
     with tempfile.TemporaryDirectory() as folder, loopback_namespace():
         write_recording(source := Path(folder, "long.npz"), recording)
         units = fit_filters(recording, spikes[np.isin(spikes[:, 0], largest)])

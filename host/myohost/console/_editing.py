@@ -2,6 +2,7 @@
 
 import glob
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from itertools import count
@@ -97,7 +98,12 @@ class Editing:
 
     def units(self, request: Json) -> Json:
         signal = describe_signal(self._signal, self._editor.result())
-        return {"file": self.path.name, **signal, **self._overview()}
+        return {
+            "file": self.path.name,
+            **signal,
+            "units": list_units(self._editor),
+            "saved": self._saved(),
+        }
 
     def unit(self, request: Json) -> Json:
         return describe_unit(self._editor, self._find(field(request, "unit", str)), self._signal)
@@ -108,15 +114,18 @@ class Editing:
         name = field(request, "edit", str)
         {"undo": editor.undo, "redo": editor.redo}.get(name, lambda: editor.replay(request))()
         result = editor.result()
-        try:
-            write_units(self._output, result)
-        except (InputError, OSError):
+        with ThreadPoolExecutor(1) as disk:
+            saving = disk.submit(write_units, self._output, result)
+            concerned = self._find(max(before, result.edits, key=len)[-1]["unit"])
+            answer = {
+                "change": editor.change,
+                "shown": describe_unit(editor, concerned, self._signal),
+            }
+            answer["units"] = list_units(editor)
+        if failure := saving.exception():
             (editor.redo if name == "undo" else editor.undo)()
-            self._editor.change = ""
-            raise
-        concerned = self._find(max(before, result.edits, key=len)[-1]["unit"])
-        shown = describe_unit(editor, concerned, self._signal)
-        return {"change": editor.change, "shown": shown, **self._overview()}
+            raise failure
+        return answer | {"saved": self._saved()}
 
     def export(self, request: Json) -> Json:
         if (ending := _EXPORTS.get(field(request, "format", str))) is None:
@@ -135,12 +144,12 @@ class Editing:
                 return unit
         raise InputError("that unit is gone. Load the page again.")
 
-    def _overview(self) -> Json:
+    def _saved(self) -> str:
         edits = len(self._editor.result().edits)
         saved = (
             f"{edits} edit{'s' * (edits != 1)} saved in" if self._output.exists() else "Edits go to"
         )
-        return {"units": list_units(self._editor), "saved": f"{saved} {self._output.name}"}
+        return f"{saved} {self._output.name}"
 
 
 def _numbered(beside: Path, stem: str, ending: str) -> Iterator[Path]:

@@ -11,7 +11,8 @@ from myohost.decomposition._trains import Floats, Train
 
 _AROUND = 5  # intervals on each side that give the usual one
 _LONG, _LONGEST, _SHORT = 1.6, 4.5, 0.6  # of the usual interval
-_LOW, _FULL = 0.5, 0.85  # of the median discharge
+_UNEVEN = 0.15  # the intervals' median distance from the usual one
+_LOW, _CREDIBLE, _SURE, _FULL = 0.5, 0.65, 0.75, 0.85  # of the median discharge
 _NOISE_QUANTILE = 0.98
 _SETTLE_MS = 5.0
 
@@ -38,14 +39,15 @@ def find_doubts(source: Floats, train: Train, fs: float, first_sample: int) -> l
     if len(train) <= 2 * _AROUND:
         return []
     intervals, heights = np.diff(train), source[train] / np.median(source[train])
-    usual = np.median(
-        sliding_window_view(np.pad(intervals, _AROUND, "reflect"), 2 * _AROUND + 1), 1
-    )
+    around = sliding_window_view(np.pad(intervals, _AROUND, "reflect"), 2 * _AROUND + 1)
+    usual = np.median(around, axis=1)
+    # A unit near its threshold really pauses, so there only a peak of nearly full height counts.
+    uneven = np.median(np.abs(around / usual[:, None] - 1), axis=1) > _UNEVEN
     steady = usual <= PAUSE_S * fs
     others = _other_peaks(source, train, fs)
     levels = source[others] / np.median(source[train])
-    least = max(_LOW, float(np.quantile(levels, _NOISE_QUANTILE))) if len(levels) else _LOW
-    credible = others[levels >= least]
+    least = max(_CREDIBLE, float(np.quantile(levels, _NOISE_QUANTILE))) if len(levels) else 0
+    credible, sure = others[levels >= least], others[levels >= max(least, _SURE)]
     doubts: dict[object, Doubt] = {}  # two rules may propose the same removal
 
     def note(index: int, reason: str, add: Train | None = None, remove: int | None = None) -> None:
@@ -65,7 +67,8 @@ def find_doubts(source: Floats, train: Train, fs: float, first_sample: int) -> l
         note(i, "a discharge is low", remove=None if in_rhythm else i)
     long = steady & (intervals > _LONG * usual) & (intervals < _LONGEST * usual)
     for i in np.flatnonzero(long).tolist():
-        note(i, "an interval is long", add=_filling(source, credible, train[i : i + 2], usual[i]))
+        peaks = sure if uneven[i] else credible
+        note(i, "an interval is long", add=_filling(source, peaks, train[i : i + 2], usual[i]))
     return sorted(doubts.values(), key=lambda doubt: doubt.start)
 
 

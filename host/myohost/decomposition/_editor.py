@@ -5,7 +5,6 @@ from contextlib import contextmanager
 from dataclasses import replace
 from types import MappingProxyType
 from typing import Any
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -65,8 +64,7 @@ class Editor:
         self._undone: list[State] = []
         self._grids: dict[bytes, GridSpace] = {}
         self._sources: dict[Unit, Floats] = {}
-        self._shared: WeakKeyDictionary[Unit, WeakKeyDictionary[Unit, tuple[float, int]]]
-        self._shared = WeakKeyDictionary()
+        self._shared: dict[Unit, dict[Unit, tuple[float, int]]] = {}
 
     def result(self) -> Decomposition:
         """The edited decomposition. Deleted and merged units are among its `rejected`."""
@@ -115,7 +113,8 @@ class Editor:
     def peaks(self, unit: Unit) -> Train:
         """The samples at which the `source` of `unit` peaks, its discharges among them."""
         peaks = find_peaks(self.source(unit), self._original.fs) + self._recording.first_sample
-        return np.union1d(peaks, unit.discharges)
+        others = unit.discharges[~np.isin(unit.discharges, peaks, assume_unique=True)]
+        return np.insert(peaks, np.searchsorted(peaks, others), others)
 
     def doubts(self, unit: int) -> list[Doubt]:
         """Where `unit` may have a missed or a false discharge, in order of time. See `fix`."""
@@ -128,7 +127,7 @@ class Editor:
         Returns:
             Each one's number, the share of the shorter train, and by how many samples it is later.
         """
-        known, found = self._shared.setdefault(unit, WeakKeyDictionary()), []
+        known, found = self._shared.setdefault(unit, {}), []
         for number, other in self.units.items():
             shorter = min(len(unit.discharges), len(other.discharges))
             if other is unit or shorter < MIN_DISCHARGES:
@@ -136,7 +135,7 @@ class Editor:
             if other not in known:
                 matched, lag = align(unit.discharges, other.discharges, self._original.fs)
                 known[other] = matched / shorter, lag
-                self._shared.setdefault(other, WeakKeyDictionary())[unit] = matched / shorter, -lag
+                self._shared.setdefault(other, {})[unit] = matched / shorter, -lag
             found += [(number, *known[other])] * (known[other][0] >= DUPLICATE_SHARE)
         return sorted(found, key=lambda each: -each[1])
 

@@ -96,7 +96,9 @@ class Space:
     def run_in_turns(self, filters: Floats, block: int) -> Iterator[Floats]:
         """Of sources x turns x taps x channels: a source's filters take `block` samples in turn."""
         length, turns = len(self.signal), filters.shape[1]
-        turn_of = np.arange(length) // block % turns
+        turn_of = np.repeat((np.arange(-(-length // block)) % turns).astype(np.uint8), block)[
+            :length
+        ]
         for some in self._batches(len(filters)):
             sources = np.empty((len(filters[some]), length), np.float32)
             for turn in range(turns):

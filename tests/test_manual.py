@@ -21,7 +21,7 @@ PROGRAMS = {"myoedge": myoedge_main, "myohost": myohost_main}
 # Lines that need a device, another machine or a running rig are parsed but not run.
 ELSEWHERE = re.compile(
     r"/dev/|/var/lib|ssh|scp |HOST|lsl:|^make |^pip |myoedge (stop|arm)|benchmarks"
-    r"|^myohost console"
+    r"|^myohost console| --view"
 )
 # What the other end of the wire does while a page's Python example runs.
 PEERS = {

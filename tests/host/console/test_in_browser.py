@@ -78,7 +78,20 @@ def test_from_electrodes_to_pulses(tmp_path):
         sees(page, "#verdict", "training-1.myob: fit to flash", 300)
         page.frame_locator("#report").locator("text=Fit to flash").first.wait_for()
         look(page, tmp_path, "3-verdict")
-        assert Bundle.load(folder / "training-1.myob").class_names[2] == "close"
+        first = Bundle.load(folder / "training-1.myob")
+        assert first.class_names[2] == "close"
+
+        page.click("text=Edit the units")
+        sees(page, "#facts", "Unit")
+        deleted = page.inner_text("#facts strong").split()[-1]
+        page.keyboard.press("Delete")
+        sees(page, "#saved", "1 edit saved")
+        look(page, tmp_path, "3-editor")
+        page.click("#back")
+        page.click("#train-edited")
+        sees(page, "#train-job", "Cancel")
+        sees(page, "#verdict", "training-1.myob: fit to flash", 300)
+        assert {*Bundle.load(folder / "training-1.myob").unit_ids} == {*first.unit_ids} - {deleted}
 
         page.click("text=Next: try it")
         for intent in ("close", "rest", "open"):

@@ -124,7 +124,7 @@ def assemble(surveyed: Survey, filters: Sequence[Filter], *, adaptive: bool = Fa
     units = [
         {
             "origin": item.origin,
-            "id": item.unit.id,
+            "id": getattr(item.unit, "id", ""),  # a caller's own kind of unit needs none
             "recording": max(item.rows, key=lambda index: len(item.rows[index]), default=0),
             "sil": finite_or_none(item.unit.sil, 3),
             "pnr_db": finite_or_none(item.unit.pnr_db, 1),

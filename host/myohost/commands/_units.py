@@ -16,12 +16,12 @@ _HEADER = ("discharges", "SIL", "held out", "PNR dB", "rate Hz", "CoV", "recruit
 
 
 def write_and_show(decomposition: "Decomposition", output: Path, spikes: Path | None) -> None:
+    from myohost._units_signal import write_discharges
     from myohost.decomposition import write_units
-    from myohost.formats import write_spikes
 
     write_units(output, decomposition)
-    if spikes:
-        write_spikes(spikes, decomposition.spikes, decomposition.fs)
+    if spikes and len(tables := write_discharges(spikes, decomposition)) > 1:
+        click.echo(f"Each recording's discharges: {', '.join(map(str, tables))}.", err=True)
     if decomposition.units:
         click.echo(_table("unit", "concerns", decomposition.units) + "\n")
     if decomposition.rejected:

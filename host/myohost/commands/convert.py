@@ -39,16 +39,17 @@ def command(
     """
     from myoedge.internal.file_kinds import UNITS
     from myohost import formats
-    from myohost._units_signal import files_read, how_to_read, read_signal
+    from myohost._units_signal import files_read, how_to_read, read_signal, write_discharges
     from myohost.decomposition import read_units
 
     units = read_units(path) if UNITS.holds(path) else None
+    written = [output]
     as_events = output.suffix.lower() == ".tsv"
     if units is None and recording is not None:
         raise InputError(f"{path} holds no units from `myohost decompose`. Leave out --recording.")
     if units is not None and as_events:
         check_destinations([(output, SPIKES)], [path, recording])
-        formats.write_spikes(output, units.spikes, units.fs)
+        written = write_discharges(output, units)
     else:
         reading = (
             how_to_read(path, units, recording, reading) if units else reading | {"path": path}
@@ -63,4 +64,4 @@ def command(
                 formats.write_events(place, signals.events)
             else:
                 raise InputError(f"{path} holds no events. For its signals, write .npz or .bdf.")
-    click.echo(f"Wrote {output}")
+    click.echo(f"Wrote {', '.join(map(str, written))}")

@@ -72,7 +72,7 @@ def command(
     done, or by its id. UNITS may also be a file of MUedit, DEMUSE, OTBiolab or openhdemg.
 
     \b
-      add UNIT SECONDS,...     add discharges at these times of the file
+      add UNIT SECONDS,...     add discharges at these times, as the editor shows them
       remove UNIT SECONDS,...  remove the discharges at these times
       add-missed UNIT          fill long intervals with lower peaks
       remove-outliers UNIT     remove discharges that are too low or too close
@@ -113,7 +113,22 @@ def command(
         except InputError as error:
             raise InputError(f"{path}: {name}: {error} Nothing was written.") from error
         click.echo(f"{name}: {editor.change}", err=True)
+    _spare(output, editor.result())
     return write_and_show(editor.result(), output, spikes)
+
+
+def _spare(output: Path, result: "Decomposition") -> None:
+    """Edits that were made by eye in `output` cannot be typed again, so they are never replaced."""
+    from myohost._lock import lock_of, only_one
+    from myohost.decomposition import read_units
+
+    if not (lock_of(output).exists() and output.exists()):
+        return
+    with only_one(output, f"an editor is writing {output}."):
+        if result.edits[: len(edits := read_units(output).edits)] != edits:
+            raise InputError(
+                f"{output} holds {len(edits)} edits from the editor. Choose another name."
+            )
 
 
 def _recorded(path: Path | None, original: "Decomposition") -> Sequence[Mapping[str, Any]]:

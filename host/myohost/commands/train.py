@@ -155,6 +155,8 @@ def command(
     if training.units and output.is_file():
         others = {"others": [str(file.resolve()) for file in (*files[1:], *rest)]}
         how = {"path": str(files[0].resolve()), **reading, **(others if others["others"] else {})}
+        if not artefacts or blank_ms is not None:
+            how["blank_ms"] = blank_ms
         click.echo(_keep_units(replace(training.units, reading=how), output), err=True)
 
 

@@ -15,7 +15,7 @@ from myoedge.internal.atomic import StrPath
 from myohost.console import _demo, _results
 from myohost.console._amplifier import Amplifier, Signal
 from myohost.console._board import HERE, BoardLine
-from myohost.console._editing import Editing, edited_since
+from myohost.console._editing import Editing, edited_file
 from myohost.console._electrodes import Electrodes, traces, usual_grid
 from myohost.console._jobs import Job, check_commands, training_commands
 from myohost.console._server import Action, Json, explain, field, serving
@@ -232,7 +232,7 @@ class Console:
     def train(self, request: Json) -> None:
         self._check_idle()
         series, visit = self._series(request), self._visit
-        edited = edited_since(units_path(series.file(".myob"))) if request.get("edited") else None
+        edited = edited_file(units_path(series.file(".myob"))) if request.get("edited") else None
         if request.get("edited") and edited is None:
             raise InputError(f"the units of {series.name} have not been edited since its training.")
         commands = training_commands(series, visit.settings.grid, edited)
@@ -262,19 +262,16 @@ class Console:
 
     def _in_editor(self, action: str, request: Json) -> Json:
         """Loading its page opens the units of the chosen bundle, as they are by then."""
-        if action == "units":
-            path = units_path(self._trained().bundle.name)
-            if not path.is_file():
-                raise InputError(f"{path.name} is not in the folder. Train again to get it.")
-            changed = _results.changed_ns(path)
-            if self._editing is None or (self._editing[0], self._editing[1].path) != (
-                changed,
-                path,
-            ):
-                self._close_editor()
-                self._editing = changed, Editing(path, None, None, {})
-        if self._editing is None:
-            raise InputError("no units are open. Load the page again.")
+        path = units_path(self._trained().bundle.name)
+        if not (changed := _results.changed_ns(path)):
+            raise InputError(f"{path.name} is not in the folder. Train again to get it.")
+        if self._editing is None or (self._editing[0], self._editing[1].path) != (changed, path):
+            if action != "units":
+                raise InputError(
+                    "these units have been trained or chosen anew. Load the page again."
+                )
+            self._close_editor()
+            self._editing = changed, Editing(path, None, None, {})
         return getattr(self._editing[1], action)(request) | {"console": True}
 
     def _close_editor(self) -> None:
@@ -357,7 +354,7 @@ class Console:
         is_current = page and _results.changed_ns(page) >= _results.changed_ns(path)
         bundle = trained.facts | {
             "outdated": bool(series and _results.is_outdated(path, series)),
-            "edited": series.name if series and edited_since(units_path(path)) else None,
+            "edited": series.name if series and edited_file(units_path(path)) else None,
             "report": str(_results.changed_ns(page)) if page and is_current else None,
             "commands": self._rig_commands(trained.facts["tasks"]),
         }

@@ -1,11 +1,11 @@
 """A file of units being edited. Every edit is on the disk before the page hears of it."""
 
-import glob
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import replace
-from itertools import count
+from functools import lru_cache
+from itertools import chain, count, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +13,13 @@ from myobridge.errors import InputError
 from myoedge.internal.atomic import StrPath
 from myoedge.internal.destinations import check_destinations
 from myoedge.internal.file_kinds import UNITS
-from myohost._units_signal import files_read, open_units
-from myohost.console._lock import only_one
+from myohost._lock import only_one
+from myohost._units_signal import files_read, open_units, spike_files, write_discharges
 from myohost.console._server import Action, Json, field, serving
 from myohost.console._unit_views import describe_signal, describe_unit, list_units
 from myohost.decomposition import Decomposition, Editor, Unit, read_units, write_units
 from myohost.decomposition.internal import origin_of
-from myohost.formats import write_recording, write_spikes
+from myohost.formats import write_recording
 
 _EXPORTS = {"openhdemg": ".json", "MUedit": ".mat", "BIDS": "_events.tsv"}
 
@@ -117,7 +117,7 @@ class Editing:
         with ThreadPoolExecutor(1) as disk:
             saving = disk.submit(write_units, self._output, result)
             concerned = self._find(max(before, result.edits, key=len)[-1]["unit"])
-            answer = {
+            answer: Json = {
                 "change": editor.change,
                 "shown": describe_unit(editor, concerned, self._signal),
             }
@@ -131,11 +131,13 @@ class Editing:
         if (ending := _EXPORTS.get(field(request, "format", str))) is None:
             raise InputError(f"the formats are {', '.join(_EXPORTS)}.")
         result, stem = self._editor.result(), self._output.stem
-        path = next(each for each in _numbered(self._output, stem, ending) if not each.exists())
+        names = _numbered(self._output, stem, ending)
+        path = next(
+            n for n in names if not any(map(Path.exists, [n, *spike_files(n, result).values()]))
+        )
         if path.suffix == ".tsv":
-            write_spikes(path, result.spikes, result.fs)
-        else:
-            write_recording(path, self._signal, units=result)
+            return {"change": f"Wrote {', '.join(map(str, write_discharges(path, result)))}."}
+        write_recording(path, self._signal, units=result)
         return {"change": f"Wrote {path}."}
 
     def _find(self, id: str) -> Unit:
@@ -175,10 +177,15 @@ def _continuation(output: Path, original: Decomposition) -> Decomposition | None
     return saved if follows and origin_of(saved) == origin_of(original) else None
 
 
-def edited_since(path: Path) -> Path | None:
-    """The editor's newest file for the units at `path`, if it is newer than they are."""
-    files = (
-        [path, *path.parent.glob(f"{glob.escape(path.stem)}.edited*.npz")] if path.exists() else []
-    )
-    newest = max(files, key=lambda file: file.stat().st_mtime_ns, default=path)
-    return None if newest == path else newest
+def edited_file(path: Path) -> Path | None:
+    """The file in which the editor would go on with the units at `path`, if it holds edits."""
+    files = takewhile(Path.exists, chain([path], _outputs(path)))
+    return _edited_file(path, *(file.stat().st_mtime_ns for file in files))
+
+
+@lru_cache(2)
+def _edited_file(path: Path, *changed_ns: int) -> Path | None:
+    with suppress(InputError):
+        if len(changed_ns) > 1 and (output := _free_output(path, read_units(path))).exists():
+            return output if read_units(output).edits else None
+    return None

@@ -64,7 +64,7 @@ def _entry(editor: Editor, number: int | None, unit: Unit) -> Json:
         name: finite_or_none(getattr(unit, name), digits) for name, digits in _FIGURES.items()
     }
     facts = {"id": unit.id, "number": number, "count": len(unit.discharges)}
-    return facts | figures | {"concerns": list(filter(None, concerns))}
+    return facts | figures | {"concerns": list(dict.fromkeys(filter(None, concerns)))}
 
 
 def describe_unit(editor: Editor, unit: Unit, recording: Recording) -> Json:

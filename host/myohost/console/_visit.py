@@ -15,7 +15,7 @@ from myobridge.errors import InputError
 from myobridge.internal.checks import check_choice, check_range, check_version, naming_file
 from myoedge.internal.atomic import atomic_write, check_room
 from myoedge.internal.text_files import check_table, read_json
-from myohost.console._lock import only_one
+from myohost._lock import only_one
 from myohost.cues import REST
 from myohost.formats import read_events, write_events
 from myohost.recording import Event

@@ -215,7 +215,10 @@ class Editor:
                     f"unit {unit} does not part into two units. Leave it, or delete it."
                 )
             whole = self._unit(unit)
-            name = new_id(list(whole.id.encode()), len(self._state.edits))
+            taken = {each.id for each in (*self.units.values(), *self.rejected.values())}
+            name = whole.id
+            while name in taken:
+                name = new_id(list(name.encode()))
             second = self._state.add_unit(replace(whole, id=name))
             self._fit(unit, parts[0])
             self._fit(second, parts[1])
@@ -288,14 +291,14 @@ class Editor:
         self._state.edits += ({"edit": name, "unit": target.id, **arguments},)
         self._past.append(before)
         self._undone.clear()
-        self.change = describe_change(before, self._state)
+        self.change = describe_change(before, self._state, self._original.fs)
 
     def _step(self, ahead: list[State], behind: list[State], name: str) -> None:
         if not ahead:
             raise InputError(f"there is nothing to {name}.")
         behind.append(self._state)
         self._state = ahead.pop()
-        self.change = describe_change(behind[-1], self._state)
+        self.change = describe_change(behind[-1], self._state, self._original.fs)
 
     def _unit(self, number: int) -> Unit:
         if number not in self.units:

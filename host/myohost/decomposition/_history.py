@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from myohost.decomposition._result import Decomposition, Unit
+from myohost.decomposition._trains import align
 
 _FIGURES = (("SIL", "sil", ".3f"), ("held out", "held_out_sil", ".3f"), ("PNR", "pnr_db", ".1f"))
 
@@ -46,11 +47,11 @@ def origin_of(decomposition: Decomposition) -> str:
     return digest.hexdigest()[:16]
 
 
-def describe_change(before: State, after: State) -> str:
-    return " ".join(_changes(before, after)) or "Nothing changed."
+def describe_change(before: State, after: State, fs: float) -> str:
+    return " ".join(_changes(before, after, fs)) or "Nothing changed."
 
 
-def _changes(before: State, after: State) -> Iterator[str]:
+def _changes(before: State, after: State, fs: float) -> Iterator[str]:
     for number in sorted({*before.units, *after.units}):
         old, new = before.units.get(number), after.units.get(number)
         if old and not new:
@@ -58,10 +59,11 @@ def _changes(before: State, after: State) -> Iterator[str]:
         elif new and not old:
             yield f"Made unit {number} ({new.id}), with {len(new.discharges)} discharges."
         elif old and new and old is not new:
-            kept = len(np.intersect1d(old.discharges, new.discharges, assume_unique=True))
+            kept, lag = align(old.discharges, new.discharges, fs, tolerance_ms=0)
             added, removed = len(new.discharges) - kept, len(old.discharges) - kept
+            moved = f", the rest moved by {1e3 * lag / fs:+.1f} ms" if lag and kept else ""
             figures = ", ".join(
                 f"{name} {getattr(old, key):{spec}} to {getattr(new, key):{spec}}"
                 for name, key, spec in _FIGURES
             )
-            yield f"Unit {number} ({new.id}): {added} added, {removed} removed; {figures}."
+            yield f"Unit {number} ({new.id}): {added} added, {removed} removed{moved}; {figures}."

@@ -8,10 +8,11 @@ import numpy as np
 
 from myobridge.errors import InputError
 from myoedge.internal.atomic import StrPath
-from myohost.artefacts import Cancellation, Prepared, prepare
+from myohost.artefacts import Prepared, prepare
 from myohost.decomposition import Decomposition
 from myohost.decomposition.internal import SHARED
 from myohost.recording import Recording
+from myohost.training._options import TrainingOptions
 from myohost.training._split import Span
 from myohost.training._tasks import Tasks, with_discharges
 
@@ -23,12 +24,15 @@ def units_path(bundle_path: StrPath) -> Path:
     return Path(bundle_path).with_suffix(".units.npz")
 
 
-def joined_signal(units: Decomposition, recordings: Sequence[Recording]) -> Recording:
+def joined_signal(
+    units: Decomposition, recordings: Sequence[Recording], options: TrainingOptions | None = None
+) -> Recording:
     """The signal in which the units of a training count their samples, for an `Editor`.
 
     Args:
         units: `Training.units`, or an edited form of them.
         recordings: Those that were trained on, in the same order.
+        options: Those of the training, for how it removed stimulation.
 
     Returns:
         Their `pieces` end to end, with labels and targets, and with any stimulation as gaps.
@@ -41,7 +45,8 @@ def joined_signal(units: Decomposition, recordings: Sequence[Recording]) -> Reco
             f"the units of {units.source} were trained on other recordings than these. Give the "
             "same ones, in the same order."
         )
-    joined = end_to_end([prepare(each, Cancellation()) for each in stretches])[0]
+    artefacts = (options or TrainingOptions()).artefacts
+    joined = end_to_end([prepare(each, artefacts) for each in stretches])[0]
 
     def along(name: str) -> "np.typing.NDArray[np.number] | None":
         parts = [getattr(each, name) for each in stretches]

@@ -33,7 +33,7 @@ from myohost.training._joined import Piece, as_one, cut_pieces, end_to_end
 from myohost.training._network import Array
 from myohost.training._options import TrainingOptions
 from myohost.training._paging import Paged
-from myohost.training._ready import came_from, group_ready, locate
+from myohost.training._ready import group_ready, locate, matched, with_distinct_ids
 from myohost.training._split import Span, Split
 from myohost.training._tasks import (
     Job,
@@ -48,7 +48,6 @@ from myohost.training._windows import Dataset, Windows
 
 MAX_UNITS: int = FORMAT.max_units
 _MOST_STIMULATED = 0.9
-_TRIED, _ENOUGH_TO_TELL = 3, 10  # units in each piece, and their discharges there
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +67,10 @@ class Pool:
     @property
     def n_units(self) -> int:
         return len(self.filters)
+
+    @property
+    def was_tracked(self) -> bool:
+        return any(each.method == "tracked" and not each.edits for each in self.decompositions)
 
     def task_of(self, item: Filter) -> int:
         ends = np.cumsum([len(each.units) for each in self.decompositions])
@@ -146,15 +149,15 @@ def find_units(
     """Prepare each recording once, and decompose each task, unless units are `given`."""
     window = features.window(recordings[0].fs) if features else None
     spread = partial(in_threads, jobs=workers.jobs)
-    ready, found = group_ready(given, recordings), None
+    ready = group_ready(given, recordings)
 
     def prepared_for(pieces: Sequence[Piece]) -> tuple[Paged[Prepared], Artefacts | None]:
         return _prepare(cut_pieces(pieces, recordings) or [], options.artefacts, workers, progress)
 
-    if len(ready) == 1 and cut_pieces((trained := ready[0][0]).pieces, recordings):
+    if len(ready) == 1 and (trained := matched(ready[0][0], recordings, options.artefacts)):
         prepared, artefacts = prepared_for(trained.pieces)
         found = _as_trained(trained, prepared)
-    if found is None:
+    else:
         wholes = [Span(index, 0, each.n_samples) for index, each in enumerate(recordings)]
         stretches, spans = (wholes, []) if ready else plan.seen()
         pieces = [
@@ -216,22 +219,10 @@ def _from_joined(tasks: Tasks, joined: list[Decomposition], pieces: list[Piece])
     return _Found(tasks, found, filters, joined, pieces)
 
 
-def _as_trained(units: Decomposition, prepared: Sequence[Prepared]) -> _Found | None:
-    """The units of an earlier training, if this is the same signal. Their order is kept."""
+def _as_trained(units: Decomposition, prepared: Sequence[Prepared]) -> _Found:
+    """The units of an earlier training, on the pieces that they count in. Their order is kept."""
     whole = end_to_end(prepared)
     units = with_discharges(units, lambda samples: samples - units.first_sample)
-    marked = [channel for each in prepared for channel in each.raw.file_bad_channels]
-    if any(unit.filter[:, marked].any() for unit in units.units):
-        return None
-    rows = [whole.rows(0, unit.discharges) for unit in units.units]
-    for piece, each in enumerate(prepared):
-        there = [
-            replace(u, discharges=own[piece]) for u, own in zip(units.units, rows, strict=True)
-        ]
-        there.sort(key=lambda unit: -len(unit.discharges))
-        busiest = tuple(unit for unit in there[:_TRIED] if len(unit.discharges) >= _ENOUGH_TO_TELL)
-        if not came_from(replace(units, units=busiest), replace(each.clean, first_sample=0)):
-            return None
 
     def home(unit: Unit) -> int:
         return int(np.argmax([len(rows) for rows in whole.rows(0, unit.discharges).values()]))
@@ -248,7 +239,8 @@ def _as_trained(units: Decomposition, prepared: Sequence[Prepared]) -> _Found | 
 def _located(
     ready: list[tuple[Decomposition, list[int]]], prepared: Sequence[Prepared], wholes: list[Piece]
 ) -> _Found:
-    homes, found = zip(*(locate(units, own, prepared) for units, own in ready), strict=True)
+    homes, located = zip(*(locate(units, own, prepared) for units, own in ready), strict=True)
+    found = with_distinct_ids(located)
     check_alike(found)
     tasks = Tasks(prepared, [[Span(home, 0, wholes[home][2])] for home in homes])
     filters = [
@@ -266,4 +258,4 @@ def _located(
             return samples[(samples >= first) & (samples < first + count)] - first + start
 
         joined.append(with_discharges(units, moved))
-    return _Found(tasks, list(found), filters, joined, pieces)
+    return _Found(tasks, found, filters, joined, pieces)

@@ -138,6 +138,11 @@ def train(
     ]
     note = _held_out_note(plan, bool(test), ready, pool.n_units)
     remarks = ["The target hardly varies, so no decoder was fitted."] * steady
+    if any(each and each.edits for each in decompositions) and pool.was_tracked:
+        remarks.append(
+            "The edited units are of other signal, so they were tracked: their filters were used, "
+            "and not their edited discharges."
+        )
     with threadpool_limits(1):  # the same bundle, whatever the number of cores
         return _Run(pool, dataset, options, names, progress).finish(task_names, note, remarks)
 

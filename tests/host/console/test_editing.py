@@ -64,6 +64,17 @@ def test_edits_go_on_in_their_file_and_other_units_get_another(path, muscle):
             pass
 
 
+def test_typed_edits_do_not_replace_those_made_by_eye(path, muscle, myohost):
+    output = path.with_name("u.edited.npz")
+    with open_editor(path) as address:
+        Client(address).ask("edit", edit="delete", unit=muscle[1].units[1].id)
+        assert "is writing" in myohost("edit", path, "delete", 0, "-o", output, code=2).output
+    assert "from the editor" in myohost("edit", path, "delete", 0, "-o", output, code=2).output
+    assert _editing.edited_file(path) == output
+    path.touch()
+    assert _editing.edited_file(path) == output
+
+
 def test_an_edit_that_cannot_be_saved_is_not_made(path, muscle, monkeypatch):
     def full(*_):
         raise OSError(28, "No space left on device")

@@ -3,6 +3,7 @@
 import json
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ import pytest
 from myoedge import Bundle
 from myohost import apply_bundle
 from myohost.decomposition import read_units
-from myohost.formats import read_recording, write_recording
+from myohost.formats import read_recording, read_spikes, write_recording
 from myohost.simulation import Person, simulate_gestures
 
 
@@ -57,8 +58,7 @@ def test_a_unit_keeps_its_id_through_editing_selection_a_run_and_tracking(myohos
 
     myohost("train", "s.toml", "--units", "e.npz", "--keep", 2, "-o", "c.myob", "--jobs", 1)
     myoedge("run", "c.myob", "--source", "file:2.npz", "--summary", "run.json", "--frozen")
-    with open("run.json") as file:  # noqa: PTH123
-        kept = json.load(file)["unit_ids"]
+    kept = json.loads(Path("run.json").read_text())["unit_ids"]
     assert len(kept) == 2 and set(kept) < set(ids[1:])
     before, after = discharges("b.myob"), discharges("c.myob")
     for number, name in enumerate(kept):
@@ -71,9 +71,38 @@ def test_a_unit_keeps_its_id_through_editing_selection_a_run_and_tracking(myohos
     assert [unit.id for unit in read_units("next.npz").units] == ids[1:]
 
 
+@pytest.mark.parametrize(
+    "files", [["1.npz", "0.npz"], ["0.npz", "1.npz", "--start", 0.5], ["1.npz", "--test", "0.npz"]]
+)
+def test_edits_hold_in_whatever_is_left_of_the_signal(myohost, files):
+    def in_second_file(name):
+        myohost("convert", name, "-o", f"{name}.tsv")
+        return [read_spikes(path) for path in sorted(Path().glob(f"{name}*.tsv"))]
+
+    original = read_units("b.units.npz")
+    times = ",".join(map(str, original.units[0].discharges[::2] / original.fs))
+    myohost("edit", "b.units.npz", "remove", 0, times, "-o", "e.npz")
+    myohost("train", *files, "--units", "e.npz", "-o", "c.myob", "--jobs", 1)
+    edited = in_second_file("e.npz")[1]
+    assert 0 < edited[:, 1].max() < read_recording("1.npz").n_samples
+    assert np.array_equal(in_second_file("c.units.npz")[files.index("1.npz")], edited)
+
+
+def test_units_that_are_given_twice_get_distinct_ids(myohost):
+    for name in "01":
+        myohost("decompose", f"{name}.npz", "--track", "b.units.npz", "-o", f"u{name}.npz")
+    entries = [f'[[recording]]\npath = "{n}.npz"\nunits = "u{n}.npz"\n' for n in "01"]
+    Path("t.toml").write_text("".join(entries))
+    myohost("train", "t.toml", "-o", "c.myob", "--jobs", 1)
+    ids = Bundle.load("c.myob").unit_ids
+    assert len(set(ids)) == len(ids)
+    assert list(ids) == [unit.id for unit in read_units("c.units.npz").units]
+
+
 def test_other_recordings_get_the_units_by_tracking(myohost):
-    myohost("train", "2.npz", "1.npz", "--units", "b.units.npz", "-o", "c.myob", "--jobs", 1)
-    assert read_units("c.units.npz").method == "tracked"
+    myohost("edit", "b.units.npz", "remove-outliers", 0, "-o", "e.npz")
+    said = myohost("train", "2.npz", "--units", "e.npz", "-o", "c.myob", "--jobs", 1).stdout
+    assert "not their edited discharges" in said
     assert Bundle.load("c.myob").unit_ids == Bundle.load("b.myob").unit_ids
 
 

@@ -119,7 +119,7 @@ const KEYS = [
   ["x", "Split", "Split a train that holds two units", () => edit("split")],
   ["m", "Merge", "Merge the likely duplicate into this unit", merge],
   ["Delete", "Reject", "Delete the unit: it joins the rejected", () => edit("delete")],
-  ["k", "Accept", "Accept a rejected unit", () => edit("accept")],
+  ["k", "Accept", "Accept a rejected unit", () => (entry().number === null ? edit("accept") : tell("It is accepted already."))],
   ["<", "", "The unit above", () => toUnit(-1)],
   [">", "", "The unit below", () => toUnit(1)],
   ["ArrowLeft", "", "Scroll back", () => timeline.scroll(-0.25)],

@@ -38,15 +38,18 @@ MOVE = """async (zooming) => {
     }
     return frames / 3;
 }"""
-# From the key to the frame after the one in which the plots took the result.
+# From the key to the frame after the one in which the plots took the marks, and then the scores.
 PRESS = """async (key) => {
     const start = performance.now();
-    const changed = new Promise((done) =>
-        new MutationObserver(done).observe(document.getElementById("facts"), { childList: true }));
+    const drawn = async (id) => {
+        const node = document.getElementById(id);
+        await new Promise((done) => new MutationObserver(done).observe(node, { childList: true }));
+        for (const _ of [0, 1]) await new Promise(requestAnimationFrame);
+        return performance.now() - start;
+    };
+    const both = Promise.all([drawn("change"), drawn("facts")]);
     dispatchEvent(new KeyboardEvent("keydown", { key }));
-    await changed;
-    for (const _ of [0, 1]) await new Promise(requestAnimationFrame);
-    return performance.now() - start;
+    return both;
 }"""
 
 
@@ -106,7 +109,12 @@ def page(options):
                 for what, key in zip(times, "f z", strict=True):
                     view.wait_for_timeout(400)
                     times[what].append(view.evaluate(PRESS, key))
-            for (what, ms), most in zip(times.items(), (100, 500, 100), strict=True):
+            for what, ms, most in [
+                ("a fix's marks", np.array(times["a fix"])[:, 0], 100),
+                ("its new pulse train and scores", np.array(times["a fix"])[:, 1], 100),
+                ("an undo", np.array(times["an undo"])[:, 1], 100),
+                ("a refit", np.array(times["a refit"])[:, 1], 500),
+            ]:
                 figure = f"{np.median(ms):.0f} ms; the worst {max(ms):.0f}"
                 yield row(what, figure, f"<= {most} ms", np.median(ms) <= most)
 

@@ -1,6 +1,7 @@
 """Turn trains into scored units, and decide which of them to trust."""
 
 from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -75,7 +76,12 @@ def describe(grid: GridSpace, filters: Floats, trains: Sequence[Train] | None = 
         )
         for n, source in enumerate(space.run(filters))
     ]
-    return _with_held_out(grid, units)
+    trains = [unit.discharges - grid.first_sample for unit in units]
+    scores = cross_validate(space, trains, _FOLDS)
+    return [
+        replace(unit, held_out_sil=sil, held_out_agreement=agreed)
+        for unit, (sil, agreed) in zip(units, scores, strict=True)
+    ]
 
 
 def unit_and_source(grid: GridSpace, train: Train, *, redetect: bool) -> tuple[Unit, Floats]:
@@ -84,18 +90,13 @@ def unit_and_source(grid: GridSpace, train: Train, *, redetect: bool) -> tuple[U
     (weights,) = filters = space.filters(space.whitened_means([train]))
     (source,) = space.run(filters)
     train = detect(source, space.fs).train if redetect else train
-    (unit,) = _with_held_out(grid, [_unit(grid, weights, source, train)])
+    with ThreadPoolExecutor(1) as beside:  # someone is waiting
+        scores = beside.submit(cross_validate, space, [train], _FOLDS)
+        unit = _unit(grid, weights, source, train)
+    ((sil, agreed),) = scores.result()
+    unit = replace(unit, held_out_sil=sil, held_out_agreement=agreed)
     height = source[train].mean() if len(train) else 0
     return unit, source / height if height > 0 else source
-
-
-def _with_held_out(grid: GridSpace, units: list[Unit]) -> list[Unit]:
-    trains = [unit.discharges - grid.first_sample for unit in units]
-    scores = cross_validate(grid.space, trains, _FOLDS)
-    return [
-        replace(unit, held_out_sil=sil, held_out_agreement=agreed)
-        for unit, (sil, agreed) in zip(units, scores, strict=True)
-    ]
 
 
 def _unit(grid: GridSpace, weights: Floats, source: Floats, train: Train) -> Unit:

@@ -53,10 +53,16 @@ async function choose(id) {
   if (unit) showUnit(unit);
 }
 
-async function edit(name, details = {}) {
+async function edit(name, details = {}, marks = null) {
   if (entry().number === null && !["accept", "undo", "redo"].includes(name)) return tell("It is rejected. K accepts it, and then it can be edited.");
+  if (marks) timeline.preview(marks.add ?? [], marks.remove ?? []);
+  tell("Fitting and saving…");
   const answer = await act("edit", { edit: name, unit: shown.id, ...details });
-  if (!answer) return false;
+  if (!answer) {
+    showUnit(shown);
+    tell("Nothing changed.");
+    return false;
+  }
   takeOverview(answer);
   showUnit(answer.shown);
   tell(answer.change);
@@ -86,7 +92,7 @@ function toDoubt(step, from = doubt?.start ?? timeline.span[0] - step) {
 async function fix() {
   const { add = [], remove = [], start } = doubt ?? {};
   if (!add.length && !remove.length) return tell("No fix is proposed here. N goes to the next doubt.");
-  if (await edit("fix", { add, remove })) toDoubt(1, start);
+  if (await edit("fix", { add, remove }, { add, remove })) toDoubt(1, start);
 }
 
 function setMode(wanted) {
@@ -98,7 +104,7 @@ function setMode(wanted) {
 function useBox({ peaks, discharges }) {
   const [name, samples] = mode === "a" ? ["add", peaks] : ["remove", discharges], id = shown.id;
   if (!samples.length) return tell(`The box holds no ${mode === "a" ? "unmarked peak" : "discharge"} of the pulse train.`);
-  inTurn(() => shown.id === id && edit(name, { samples }));
+  inTurn(() => shown.id === id && edit(name, { samples }, { [name]: samples }));
 }
 
 const toUnit = (step) => choose(units.at((units.indexOf(entry()) + step) % units.length).id);

@@ -4,7 +4,7 @@ import { $ } from "./page.js";
 import { BLUE, GREY, ORANGE, columns, field, figure, range, show } from "./plots.js";
 
 const LEFT = 52, RIGHT = 10, TOP = 6, BOTTOM = 42; // the plots' margins, in pixels
-const PAUSE_S = 0.25, SHORTEST_S = 0.1, DOT = 3;
+const PAUSE_S = 0.25, SHORTEST_S = 0.1, DOT = 4;
 const GREEN = "#009e73", PURPLE = "#b0559a", TINTS = ["#0072b2", "#e69f00", "#009e73", "#cc79a7"];
 
 export function unpack(text, Kind) {
@@ -73,15 +73,9 @@ export class Timeline {
 
   /** With `rescale`, the vertical axes are fitted anew. They stay put through edits. */
   setUnit(unit, rescale) {
-    const { fs } = this.signal;
     this.peaks = unpack(unit.peaks, Int32Array);
     this.pulses = unpack(unit.pulses, Float32Array);
-    this.discharges = unpack(unit.discharges, Int32Array);
-    this.heights = Float32Array.from(this.discharges, (sample) => this.heightAt(sample));
-    this.rates = Float32Array.from(this.discharges, (sample, i) => {
-      const interval = (sample - this.discharges[i - 1]) / fs;
-      return interval <= 2 * PAUSE_S ? 1 / interval : NaN;
-    });
+    this.setDischarges(unpack(unit.discharges, Int32Array));
     this.twin = unit.twin ? unpack(unit.twin.discharges, Int32Array) : [];
     this.doubts = unit.doubts.map(({ start, stop }) => (start + stop) / 2);
     if (rescale) {
@@ -90,6 +84,22 @@ export class Timeline {
       this.train.y_range.setv({ start: 0, end: this.top });
       this.rate.y_range.setv({ start: 0, end: this.topRate });
     }
+    this.setDoubt(null);
+  }
+
+  setDischarges(discharges) {
+    this.discharges = discharges;
+    this.heights = Float32Array.from(discharges, (sample) => this.heightAt(sample));
+    this.rates = Float32Array.from(discharges, (sample, i) => {
+      const interval = (sample - discharges[i - 1]) / this.signal.fs;
+      return interval <= 2 * PAUSE_S ? 1 / interval : NaN;
+    });
+  }
+
+  /** Marks an edit's discharges while its new filter and scores are worked out. */
+  preview(add, remove) {
+    const gone = new Set(remove);
+    this.setDischarges(Int32Array.from([...this.discharges.filter((sample) => !gone.has(sample)), ...add]).sort());
     this.setDoubt(null);
   }
 
@@ -143,11 +153,12 @@ export class Timeline {
     const { fs } = this.signal, [start, stop] = this.span, frame = this.frame();
     const perSample = frame.width / this.length;
 
-    // One point for each cell of DOT pixels that holds any.
+    // One point for each cell that holds any. The more there are to draw, the wider the cells.
+    const count = firstFrom(this.discharges, stop) - firstFrom(this.discharges, start), wide = DOT * Math.max(count / 1200, 1);
     const thinned = (samples, valueOf, top) => {
       const x = [], y = [], taken = new Set();
       for (let i = firstFrom(samples, start); samples[i] <= stop; i++) {
-        const value = valueOf(i), cell = Math.floor(((samples[i] - start) * perSample) / DOT) * 4096 + Math.floor(((value / top) * frame.height) / DOT);
+        const value = valueOf(i), cell = Math.floor(((samples[i] - start) * perSample) / wide) * 4096 + Math.floor(((value / top) * frame.height) / DOT);
         if (Number.isNaN(value) || taken.has(cell)) continue;
         taken.add(cell);
         x.push(samples[i] / fs);
@@ -167,7 +178,7 @@ export class Timeline {
     rates.data = thinned(this.discharges, (i) => Math.min(this.rates[i], 0.97 * this.topRate), this.topRate);
     twin.data = thinned(this.twin, () => 0.9 * this.top, this.top);
     doubts.data = thinned(this.doubts, () => 0.98 * this.top, this.top);
-    for (const dots of this.dots) dots.glyph.size = marks.data.x.length > 300 ? DOT : 2 * DOT;
+    for (const dots of this.dots) dots.glyph.size = marks.data.x.length > 300 ? DOT : 6;
     const lines = this.targets.map(({ first, every, share }) => {
       const from = Math.max(Math.floor((start - first) / every), 0), to = Math.min(Math.ceil((stop - first) / every) + 1, share.length);
       const step = Math.ceil((to - from) / 400), indices = Array.from({ length: Math.ceil((to - from) / step) }, (_, i) => from + i * step);

@@ -85,7 +85,7 @@ def test_chromium_draws_the_page_and_runs_nothing(whole, tmp_path):
     def count(rows, colour):
         return np.sum(np.abs(pixels[rows] - colour).max(axis=2) < 40)
 
-    assert count(slice(0, 150), (0x00, 0x69, 0x4D)) > 300  # the green verdict comes first
+    assert count(slice(0, 150), (0x00, 0x5A, 0x8C)) > 300  # the verdict; blue on training data
     assert count(slice(400, None), (0xD5, 0x5E, 0x00)) > 100  # the decoded line, in an image
 
 

@@ -154,7 +154,7 @@ export class Timeline {
     const perSample = frame.width / this.length;
 
     // One point for each cell that holds any. The more there are to draw, the wider the cells.
-    const count = firstFrom(this.discharges, stop) - firstFrom(this.discharges, start), wide = DOT * Math.max(count / 1200, 1);
+    const count = firstFrom(this.discharges, stop) - firstFrom(this.discharges, start), wide = DOT * Math.max(count / 800, 1);
     const thinned = (samples, valueOf, top) => {
       const x = [], y = [], taken = new Set();
       for (let i = firstFrom(samples, start); samples[i] <= stop; i++) {
@@ -176,7 +176,7 @@ export class Timeline {
     stems.data = { x: where.filter((_, pixel) => highest[pixel] > 0), y: highest.filter((height) => height > 0) };
     marks.data = thinned(this.discharges, (i) => this.shown(this.heights[i]), this.top);
     rates.data = thinned(this.discharges, (i) => Math.min(this.rates[i], 0.97 * this.topRate), this.topRate);
-    twin.data = thinned(this.twin, () => 0.9 * this.top, this.top);
+    if (this.twin.length || twin.data.x.length) twin.data = thinned(this.twin, () => 0.9 * this.top, this.top);
     doubts.data = thinned(this.doubts, () => 0.98 * this.top, this.top);
     for (const dots of this.dots) dots.glyph.size = marks.data.x.length > 300 ? DOT : 6;
     const lines = this.targets.map(({ first, every, share }) => {
@@ -184,7 +184,7 @@ export class Timeline {
       const step = Math.ceil((to - from) / 400), indices = Array.from({ length: Math.ceil((to - from) / step) }, (_, i) => from + i * step);
       return [indices.map((i) => (first + i * every) / fs), indices.map((i) => 0.9 * this.topRate * share[i])];
     });
-    targets.data = { xs: lines.map(([xs]) => xs), ys: lines.map(([, ys]) => ys) };
+    if (lines.length) targets.data = { xs: lines.map(([xs]) => xs), ys: lines.map(([, ys]) => ys) };
     for (const plot of [this.rate, this.train]) plot.x_range.setv({ start: start / fs, end: stop / fs });
   }
 

@@ -148,3 +148,16 @@ def test_a_ramp_trains_a_regressor(tmp_path):
         sees(page, "#intent", "close 0.")
         look(page, tmp_path, "4-ramp")
     assert read_recording(tmp_path / "training-1.take-1.npz").target_names == ("close",)
+
+
+@loopback_only
+def test_a_tap_on_the_map_chooses_the_traces(tmp_path):
+    with served("console", tmp_path, "--demo") as (_, address), opened(address) as page:
+        sees(page, "#findings", "Channel 27")
+        page.locator("#map canvas").first.wait_for()
+        page.wait_for_timeout(500)
+        box = page.locator("#map").bounding_box()
+        with page.expect_request(
+            lambda asked: (asked.post_data_json or {}).get("channel", 0) >= 56
+        ):
+            page.mouse.click(box["x"] + 0.4 * box["width"], box["y"] + 0.92 * box["height"])

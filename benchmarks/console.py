@@ -12,6 +12,7 @@ import numpy as np
 import psutil
 
 from benchmarks._bench_rig import amplifier
+from benchmarks._rows import row
 from myobridge.amplifiers import Stream
 from myoedge.internal.myorec import read_raw
 from myoedge.internal.table import format_table
@@ -51,15 +52,17 @@ def watch(page, server, seconds):
 
 
 def judged(name, rows):
-    def row(what, figure, target, met):
-        return [f"{name}: {what}", figure, target, "met" if met else "MISSED"]
-
     fps = rows[:, 0]
     figure = f"{np.median(fps):.1f}, and {fps.min():.1f} in the worst tenth"
-    yield row("frames a second", figure, f">= {LEAST_FPS}", fps.min() >= LEAST_FPS)
+    yield row(f"{name}: frames a second", figure, f">= {LEAST_FPS}", fps.min() >= LEAST_FPS)
     for what, mb in [("the server's memory", rows[1:, 1]), ("the page's heap", rows[1:, 2])]:
         figure = f"{mb[0]:.0f} to {mb[-1]:.0f} MB"
-        yield row(what, figure, f"+{MOST_GROWTH_MB} at most", mb[-1] - mb[0] <= MOST_GROWTH_MB)
+        yield row(
+            f"{name}: {what}",
+            figure,
+            f"+{MOST_GROWTH_MB} at most",
+            mb[-1] - mb[0] <= MOST_GROWTH_MB,
+        )
 
 
 def main():
@@ -89,8 +92,8 @@ def main():
             sees(page, "#training-series", "Paused")
         raw = read_raw(Path(folder, "training-1.take-1.myorec"))
         lost = raw.shape[0] - sum(stop - first for first, stop in raw.spans)
-        verdict = "MISSED" if lost or raw.shape[0] < seconds * STREAM.fs else "met"
-        table.append(["samples lost", f"{lost} of {raw.shape[0]}", "0", verdict])
+        whole = not lost and raw.shape[0] >= seconds * STREAM.fs
+        table.append(row("samples lost", f"{lost} of {raw.shape[0]}", "0", whole))
     print(format_table(["", "measured", "target", ""], table))
 
 

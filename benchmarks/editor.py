@@ -11,6 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks._rows import row
 from myoedge.internal.table import format_table
 from myohost.decomposition import decompose, fit_filters, write_units
 from myohost.formats import write_recording
@@ -51,10 +52,6 @@ PRESS = """async (key) => {
     dispatchEvent(new KeyboardEvent("keydown", { key }));
     return both;
 }"""
-
-
-def row(what, figure, target, met):
-    return [what, figure, target, "met" if met else "MISSED"]
 
 
 def fixes(options):

@@ -24,6 +24,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks._forearm import REPETITIONS, forearm, rotations
 from benchmarks._mrmr import plain_mrmr, random_pool
 from benchmarks._release import RELEASE, current_python, release_python
+from benchmarks._rows import row
 from myoedge.internal.table import format_table
 from myohost.formats import write_recording
 from myohost.training import rank_units
@@ -36,10 +37,6 @@ SCHEMES = {"mrmr": "mRMR", "mr": "MR", "activity": "most active", "random": "ran
 REGRESSORS = {"lr": "linear", "mlp": "MLP", "krr": "kernel ridge"}
 SHARES = (0.05, 0.1, 0.25, 0.5, 1.0)
 QUARTER = SHARES.index(0.25)
-
-
-def row(what, measured, target, met):
-    return [what, measured, target, "met" if met else "MISSED"]
 
 
 def score_subsets(counts, seed):

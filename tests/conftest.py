@@ -1,5 +1,6 @@
 import os
 import sys
+import tempfile
 from pathlib import Path
 
 import pytest
@@ -67,3 +68,13 @@ def ssh(tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     install('test "$1" = pi@board || exit 255; echo "Welcome!"; exec sh -c "$2"')
     return install
+
+
+@pytest.fixture
+def own_sockets(monkeypatch):
+    """Socket paths are short, and `myoedge stop` must reach no run but the test's."""
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
+        monkeypatch.setenv("MYOEDGE_RUN_DIR", folder)
+        for name in ("SYSTEMD_EXEC_PID", "INVOCATION_ID"):
+            monkeypatch.delenv(name, raising=False)
+        yield

@@ -12,7 +12,7 @@ from myohost import Applied
 from myohost.checking._diagnosis import diagnose, rearranged, warnings
 from myohost.checking._result import Cause, Check
 from myohost.checking._trial import Trial, run_trial
-from myohost.checking._truth import Matched, classes_of, has_truth, match
+from myohost.checking._truth import Matched, has_truth, match
 from myohost.recording import Recording
 from myohost.training.internal import Fault, format_score, repetitions, was_trained_on
 
@@ -109,7 +109,7 @@ def _refuse(bundle: Bundle, recordings: Sequence[Recording]) -> None:
 def _refuse_without_movement(bundle: Bundle, matched: Sequence[Matched], trial: Trial) -> None:
     truth, source = trial.windows.truth[trial.windows.usable], matched[0].recording.source
     if bundle.is_classifier and not truth.any():
-        wanted = ", ".join(name for label, name in classes_of(bundle).items() if label)
+        wanted = ", ".join(name for label, name in bundle.class_names.items() if label)
         others = _listed([each.left_out for each in matched]) or "rest"
         raise InputError(
             f"{source} holds none of the movements of {bundle.name} ({wanted}), only {others}. "

@@ -8,7 +8,6 @@ import numpy as np
 from myobridge.errors import InputError
 from myoedge import Bundle
 from myohost import Applied, apply_bundle
-from myohost.checking._truth import classes_of
 from myohost.recording import Recording
 from myohost.training.internal import HELD_OUT, Answers, Dataset, Fault, Windows, low_score, score
 
@@ -45,7 +44,7 @@ def run_trial(
             f"{recordings[0].source}: only {len(truth)} windows lie wholly within labelled signal, "
             "which is too few to score on. Record a few seconds of rest and of each movement."
         )
-    classes = classes_of(bundle)
+    classes = bundle.class_names
     names = list(classes.values()) or bundle.output_names
     answers = Answers(truth.reshape(predicted.shape), predicted, names, list(classes), _DATA)
     value = score(truth, predicted.reshape(truth.shape))

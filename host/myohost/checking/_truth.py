@@ -21,13 +21,6 @@ class Matched:
     renumbered: tuple[str, ...] = ()
 
 
-def classes_of(bundle: Bundle) -> dict[int, str]:
-    """The name of each class, which is its number if it has no other. Empty for a regressor."""
-    stored = bundle.metadata.get("class_names")
-    stored = stored if isinstance(stored, dict) else {}
-    return {label: str(stored.get(str(label), class_name(label, {}))) for label in bundle.classes}
-
-
 def has_truth(bundle: Bundle, recording: Recording) -> bool:
     if bundle.is_classifier:
         return recording.label is not None and bool(np.any(recording.label >= 0))
@@ -52,7 +45,7 @@ def match(bundle: Bundle, recording: Recording, class_names: Mapping[int, str]) 
 
 def _match_classes(bundle: Bundle, recording: Recording, names: Mapping[int, str]) -> Matched:
     assert recording.label is not None
-    known = classes_of(bundle)
+    known = bundle.class_names
     by_name = {name.casefold(): label for label, name in known.items()}
     label = np.where(recording.label == 0, 0, -1)
     left_out, renumbered = [], []

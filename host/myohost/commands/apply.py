@@ -61,8 +61,8 @@ def command(
     counts = [int((applied.spikes[:, 0] == unit).sum()) for unit in range(bundle.n_units)]
     if counts:
         table = [
-            (u, n, f"{n / recording.duration_s:.1f}", bundle.unit_ids[u])
-            for u, n in enumerate(counts)
+            (u, n, f"{n / recording.duration_s:.1f}", name)
+            for u, (n, name) in enumerate(zip(counts, bundle.unit_ids, strict=True))
         ]
         click.echo(format_table(["unit", "discharges", "per second", "id"], table))
     click.echo(f"{sum(counts)} discharges of {len(counts)} units in {recording.duration_s:.1f} s.")

@@ -153,8 +153,9 @@ def command(
     replace(training, summary=replace(training.summary, trained_from=found)).save(output)
     click.echo(format_summary(training.summary))
     if training.units and output.is_file():
-        others = {"others": [str(file.resolve()) for file in (*files[1:], *rest)]}
-        how = {"path": str(files[0].resolve()), **reading, **(others if others["others"] else {})}
+        how = {"path": str(files[0].resolve()), **reading}
+        if others := [str(file.resolve()) for file in (*files[1:], *rest)]:
+            how["others"] = others
         if not artefacts or blank_ms is not None:
             how["blank_ms"] = blank_ms
         click.echo(_keep_units(replace(training.units, reading=how), output), err=True)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from myobridge.amplifiers import open_source
 from myobridge.errors import InputError, MyoError
+from myobridge.flashing.internal import DEFAULT_STORE
 from myobridge.system import ON_LINUX
 from myoedge.internal.atomic import StrPath
 from myohost.console import _demo, _results
@@ -100,7 +101,7 @@ class Console:
         for thread in self._released:
             thread.join()
 
-    def report(self, name: str) -> Path | None:
+    def report(self) -> Path | None:
         path = self._visit.folder / self._visit.settings.bundle
         return path.with_suffix(".html") if self._visit.settings.bundle else None
 
@@ -348,7 +349,7 @@ class Console:
     def _bundle_state(self, request: Json) -> Json:
         if not self._visit.settings.bundle:
             return {}
-        trained, page = self._trained(), self.report("")
+        trained, page = self._trained(), self.report()
         path = Path(trained.bundle.name)
         series = self._visit.series.get(path.stem)
         is_current = page and _results.changed_ns(page) >= _results.changed_ns(path)
@@ -366,7 +367,7 @@ class Console:
         wire = settings.source.split(":", 2)[2] if settings.source.startswith("ssh:") else None
         wire, stimulator = self._bench or (wire or settings.source or "WIRE", "DRIVER:PORT")
         here = settings.board == HERE
-        store = str(folder / "board") if here else "/var/lib/myoedge"
+        store = str(folder / "board") if here else DEFAULT_STORE
         rig = str(folder / "rig.toml") if here else "rig.toml"
         channels = [f"--channel={index}={name}" for index, name in enumerate(tasks)]
         channels += ["--bundle", str(folder / settings.bundle)] * here

@@ -62,7 +62,7 @@ class _Alone:
         self.actions: dict[str, Action] = {}
         self.slow_actions = {name: getattr(editing, name) for name in Editing.ACTIONS}
 
-    def report(self, name: str) -> None:
+    def report(self) -> None:
         """It has none."""
 
     def tick(self) -> None:
@@ -120,8 +120,8 @@ class Editing:
             answer: Json = {
                 "change": editor.change,
                 "shown": describe_unit(editor, concerned, self._signal),
+                "units": list_units(editor),
             }
-            answer["units"] = list_units(editor)
         if failure := saving.exception():
             (editor.redo if name == "undo" else editor.undo)()
             raise failure

@@ -49,8 +49,8 @@ class Site(Protocol):
     def slow_actions(self) -> Mapping[str, Action]:
         """These take turns on another thread, so that they hold up no Stop."""
 
-    def report(self, name: str) -> Path | None:
-        """The page for `report/NAME`, which may run no script."""
+    def report(self) -> Path | None:
+        """The page at any address under `report/`. It may run no script."""
 
     def tick(self) -> None: ...
 
@@ -133,7 +133,7 @@ class _Handler(RequestHandler):
     def get(self) -> None:
         if self._name.startswith("report/"):
             self.set_header("Content-Security-Policy", _REPORT_POLICY)
-            path = self._site.report(self._name.removeprefix("report/"))
+            path = self._site.report()
         else:
             path = self._files.get(self._name or self._site.home)
         if path is None or path.suffix not in _TYPES or not path.is_file():

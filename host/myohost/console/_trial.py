@@ -20,6 +20,9 @@ class Trial:
         self.bundle, self.signal, self._origin = bundle, signal, signal.position
         self._pipeline = Pipeline(bundle)
         self._decoder = Adaptation(self._pipeline) if bundle.adaptive else self._pipeline
+        # Each of these parses the bundle's metadata, which is too much for every frame.
+        self._classes, self._names = bundle.class_names, bundle.output_names
+        self._rest, self._scales = bundle.output_rest, bundle.output_scales
         self._spikes = np.zeros((0, 2), np.int64)
         self._outputs, self._reason = np.zeros(0), ""
 
@@ -32,11 +35,11 @@ class Trial:
         bundle, outputs = self.bundle, self._outputs
         ages_s = (self._spikes[:, 1] - self._pipeline.n_samples) / bundle.fs
         if bundle.is_classifier:
-            names = list(bundle.class_names.values())
-            shares = [float(label in outputs) for label in bundle.class_names]
+            names = list(self._classes.values())
+            shares = [float(label in outputs) for label in self._classes]
         else:
-            names = list(bundle.output_names)
-            scaled = zip(outputs.tolist(), bundle.output_rest, bundle.output_scales, strict=False)
+            names = list(self._names)
+            scaled = zip(outputs.tolist(), self._rest, self._scales, strict=False)
             shares = [abs(value - rest) / scale for value, rest, scale in scaled]
         remedy = WITHHELD.get(self._reason)
         return {

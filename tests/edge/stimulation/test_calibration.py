@@ -2,7 +2,6 @@
 
 import os
 import signal
-import tempfile
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -19,14 +18,7 @@ from tests.edge.stimulation.live import wait_for
 PLAN = ("--ceiling", "10", "--channel", "0=open")
 
 
-@pytest.fixture(autouse=True)
-def own_sockets(monkeypatch):
-    """Socket paths are short, and `myoedge stop` must reach no run but the test's."""
-    with tempfile.TemporaryDirectory(dir="/tmp") as folder:
-        monkeypatch.setenv("MYOEDGE_RUN_DIR", folder)
-        for name in ("SYSTEMD_EXEC_PID", "INVOCATION_ID"):
-            monkeypatch.delenv(name, raising=False)
-        yield
+pytestmark = pytest.mark.usefixtures("own_sockets")
 
 
 def slow(*values):
